@@ -1,0 +1,22 @@
+"""Open-pit mine planning on open-source solvers."""
+
+from importlib import import_module
+from typing import Any
+
+from mipsched.support.errors import InputError
+from mipsched.support.version import __version__
+
+# Imported on first use, so that `mipsched --help` does not wait for Numba and Pyomo.
+_HOMES: dict[str, str] = {}
+
+__all__ = ["InputError", "__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mipsched' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

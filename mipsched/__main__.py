@@ -1,0 +1,3 @@
+from mipsched.cli import main
+
+main()

@@ -1,0 +1,52 @@
+"""The command line. Commands import what they need when they run, so that help is quick."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from mipsched.cli.common import BAD_INPUT, messages
+from mipsched.support.errors import InputError
+from mipsched.support.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+COMMANDS: list = []
+
+for command in COMMANDS:
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mipsched {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Open-pit mine planning on open-source solvers."""
+
+
+class _ToConsole(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        messages.print(record.getMessage())
+
+
+def main() -> None:
+    log = logging.getLogger("mipsched")
+    log.handlers = [_ToConsole()]
+    log.propagate = False
+    try:
+        app()
+    except InputError as error:
+        messages.print(f"error: {error}")
+        sys.exit(BAD_INPUT)
+    except MemoryError:
+        messages.print("error: out of memory. Try fewer blocks, periods or realizations.")
+        sys.exit(BAD_INPUT)

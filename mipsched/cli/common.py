@@ -1,0 +1,53 @@
+"""Options, exit statuses and printing that the commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.console import Console
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+BAD_INPUT = 2
+NO_ANSWER = 3
+
+# Markup is off, so that names from users' files stay text.
+answers = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+messages = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+Input = Annotated[
+    Path, typer.Argument(metavar="INPUT", help="A plan (.toml), or a MineLib file with its .prec.")
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Where to write.", show_default="results/NAME"),
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a plan key, as in mine.cost=2.5."),
+]
+Model = Annotated[
+    str | None, typer.Option(help="The formulation.", show_default="chosen from the input")
+]
+Solver = Annotated[str, typer.Option(help="highs or cbc.")]
+Gap = Annotated[float, typer.Option(help="Stop at this proven gap; 0 uses the whole time.")]
+TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="Wall-clock limit.")]
+Seed = Annotated[int, typer.Option(help="Seed for every random choice.")]
+Threads = Annotated[int | None, typer.Option(help="Cores to use.", show_default="all")]
+
+
+def results_folder(out: Path | None, source: Path, suffix: str = "") -> Path:
+    """Make the folder that a command writes to: `out`, or one named after its input."""
+    from mipsched.support.files import output_folder
+
+    name = source.resolve().parent.name if source.stem == "plan" else source.stem
+    return output_folder(out or Path("results") / f"{name}{suffix}")
+
+
+def print_table(table: "pd.DataFrame") -> None:
+    answers.print(table.to_string(index=False, float_format=_figure, na_rep="-"))
+
+
+def _figure(number: float) -> str:
+    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.4g}"

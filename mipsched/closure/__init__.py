@@ -1,0 +1,1 @@
+"""Maximum closure, and linear programmes that are closure problems with side rows."""

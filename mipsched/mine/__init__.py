@@ -1,0 +1,1 @@
+"""A mine as immutable data, and the checker that values its schedules."""

@@ -1,0 +1,24 @@
+"""A schedule: which share of which block goes where, and when."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mipsched.support.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Parallel arrays, indexed as the problem is: by position and from 0, not by id."""
+
+    block: Ints
+    period: Ints
+    route: Ints
+    fraction: Floats
+
+    @classmethod
+    def of_whole_blocks(cls, period: Ints, periods: int, route: Ints | None = None) -> "Schedule":
+        """From each block's period, where `periods` means that it stays in the ground."""
+        mined = np.flatnonzero(period < periods)
+        routes = np.zeros(len(mined), dtype=np.int32) if route is None else route[mined]
+        return cls(mined, period[mined], routes, np.ones(len(mined)))

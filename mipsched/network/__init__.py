@@ -1,0 +1,1 @@
+"""Blending networks: the flow simulator and its optimisers."""

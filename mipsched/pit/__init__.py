@@ -1,0 +1,1 @@
+"""Pit limits and nested shells."""

@@ -1,0 +1,1 @@
+"""Errors, clocks, compiled kernels and safe file writing, used by every layer."""

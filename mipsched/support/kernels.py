@@ -1,0 +1,65 @@
+"""Compile hot loops with Numba, once for each installation."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+log = logging.getLogger("mipsched")
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, keep the result on disk, and release the GIL in it.
+
+    Numba notices edits to the kernel's own file only, so kernels that call each other share one.
+    """
+    settings = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **settings)(function))
+    except RuntimeError:
+        # Neither the install nor the home folder can be written to.
+        if folder := _private_temporary_folder():
+            numba.config.CACHE_DIR = str(folder)
+        return cast(Function, numba.njit(cache=folder is not None, **settings)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A small step of a kernel, compiled into its caller so that a call costs nothing."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def _private_temporary_folder() -> Path | None:
+    """A folder that only this user can write to: Numba runs what it finds in its cache."""
+    if not hasattr(os, "getuid"):
+        return None
+    try:
+        folder = Path(tempfile.gettempdir()) / f"mipsched-kernels-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        found = folder.lstat()
+    except OSError:
+        return None
+    return folder if found.st_uid == os.getuid() and found.st_mode & 0o777 == 0o700 else None
+
+
+class _CompileNotice(event.Listener):
+    """Explains the wait, the first time that one of our kernels is not in the cache."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("mipsched"):
+            self.said = True
+            log.warning("First run: compiling kernels. Later runs skip this.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
