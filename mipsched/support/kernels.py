@@ -20,7 +20,19 @@ def kernel(function: Function) -> Function:
 
     Numba notices edits to the kernel's own file only, so kernels that call each other share one.
     """
-    settings = {"nogil": True, "error_model": "numpy"}
+    return _compiled(function)
+
+
+def in_place_kernel(function: Function) -> Function:
+    """A kernel that makes no arrays and returns none.
+
+    It needs no reference counts, which otherwise cost more than a small step's own work.
+    """
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: Function, **settings: Any) -> Function:
+    settings |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **settings)(function))
     except RuntimeError:
@@ -33,6 +45,12 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A small step of a kernel, compiled into its caller so that a call costs nothing."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def step(function: Function) -> Function:
+    """A step of an in-place kernel. LLVM inlines it, which compiles faster than `inlined`."""
+    settings = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(forceinline=True, error_model="numpy", **settings)(function))
 
 
 def _private_temporary_folder() -> Path | None:
