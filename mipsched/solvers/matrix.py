@@ -1,7 +1,8 @@
 """A linear or mixed-integer programme as arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 from scipy import sparse
 
 from mipsched.support.arrays import Bools, Floats
@@ -19,3 +20,58 @@ class Matrix:
     upper: Floats
     integer: Bools
     offset: float = 0.0
+
+    @property
+    def size(self) -> dict[str, int]:
+        return {
+            "rows": len(self.row_lower),
+            "columns": len(self.objective),
+            "nonzeros": int(self.rows.nnz),
+            "integers": int(np.count_nonzero(self.integer)),
+        }
+
+    def with_bounds(self, lower: Floats, upper: Floats) -> "Matrix":
+        """The same rows, shared and not copied, with other bounds on the columns."""
+        return replace(self, lower=np.asarray(lower, float), upper=np.asarray(upper, float))
+
+    def relaxed(self) -> "Matrix":
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def with_rows(self, rows: sparse.sparray | Floats, lower: Floats, upper: Floats) -> "Matrix":
+        """With `lower <= rows @ x <= upper` added after the present rows."""
+        added = sparse.csr_array(rows, dtype=float)
+        return replace(
+            self,
+            rows=sparse.vstack([self.rows, added], format="csr"),
+            row_lower=np.append(self.row_lower, np.broadcast_to(lower, added.shape[0])),
+            row_upper=np.append(self.row_upper, np.broadcast_to(upper, added.shape[0])),
+        )
+
+    def value(self, x: Floats) -> float:
+        return float(self.objective @ x + self.offset)
+
+    def violation(self, x: Floats) -> float:
+        """The largest miss of a row, a bound or a whole number; 0 if `x` is feasible.
+
+        A row's miss is divided by the larger of its largest coefficient and the total size of its
+        terms, so the row's unit does not matter.
+        """
+        if not np.isfinite(x).all():
+            return np.inf
+        outside = np.maximum(self.lower - x, x - self.upper) / np.maximum(1, np.abs(x))
+        fractional = np.abs(x - np.round(x))[self.integer]
+        activity = self.rows @ x
+        miss = np.maximum(self.row_lower - activity, activity - self.row_upper)
+        missed = np.flatnonzero(miss > 0)
+        sizes = abs(self.rows[missed])
+        unit = np.maximum(sizes @ np.abs(x), over_rows(np.maximum, sizes, empty=1.0))
+        beyond = miss[missed] / np.where(unit > 0, unit, 1)
+        return float(max(part.max(initial=0) for part in (outside, fractional, beyond)))
+
+
+def over_rows(combine: np.ufunc, rows: sparse.csr_array, empty: float) -> Floats:
+    """Combine each row's stored entries, as `np.maximum` or `np.minimum` does."""
+    result = np.full(rows.shape[0], empty)
+    filled = np.flatnonzero(np.diff(rows.indptr))
+    result[filled] = combine.reduceat(rows.data, rows.indptr[filled])
+    return result

@@ -1,0 +1,112 @@
+"""Run HiGHS in this process."""
+
+import math
+import threading
+from typing import Any
+
+import highspy
+import numpy as np
+
+from mipsched.solvers.job import Arrays, Job, Report, Send
+
+_Status = highspy.HighsModelStatus
+_STOPPED_BY = {
+    _Status.kOptimal: "gap",
+    _Status.kInfeasible: "infeasible",
+    _Status.kUnbounded: "unbounded",
+    _Status.kUnboundedOrInfeasible: "unbounded",  # callers tell the two apart
+    _Status.kTimeLimit: "time_limit",
+    _Status.kInterrupt: "interrupt",
+    _Status.kIterationLimit: "solver_limit",
+    _Status.kSolutionLimit: "solver_limit",
+    _Status.kMemoryLimit: "out_of_memory",
+}
+
+
+def quiet_highs() -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    return highs
+
+
+def pass_model(highs: highspy.Highs, arrays: Arrays) -> bool:
+    """Load a maximisation, and say whether HiGHS accepted it."""
+    status = highs.passModel(
+        len(arrays.objective),
+        len(arrays.row_lower),
+        len(arrays.coefficient),
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMaximize),
+        arrays.offset,
+        arrays.objective,
+        arrays.lower,
+        arrays.upper,
+        arrays.row_lower,
+        arrays.row_upper,
+        arrays.row_start,
+        arrays.column,
+        arrays.coefficient,
+        arrays.integer,
+    )
+    return bool(status != highspy.HighsStatus.kError)
+
+
+def outcome(highs: highspy.Highs, is_mip: bool) -> Report:
+    stopped_by = _STOPPED_BY.get(highs.getModelStatus(), "solver_error")
+    info, solution = highs.getInfo(), highs.getSolution()
+    if stopped_by in ("infeasible", "unbounded"):
+        return Report(nodes=max(0, info.mip_node_count), stopped_by=stopped_by)
+    feasible = stopped_by == "gap" or info.primal_solution_status == highspy.kSolutionStatusFeasible
+    x = np.array(solution.col_value) if feasible else None
+    if is_mip and info.mip_node_count >= 0 and stopped_by != "solver_error":
+        return Report(x, info.mip_dual_bound, info.mip_node_count, stopped_by=stopped_by)
+    if not is_mip and stopped_by == "gap":
+        duals = np.array(solution.row_dual)
+        return Report(x, info.objective_function_value, duals=duals, stopped_by=stopped_by)
+    return Report(x, stopped_by=stopped_by)
+
+
+def run_highs(job: Job, send: Send, stop: threading.Event) -> Report:
+    """Solve, sending each incumbent and bound at once: the process may be killed at any time."""
+    highs = highspy.Highs()
+    settings = {
+        "time_limit": job.seconds,
+        "mip_rel_gap": job.solver_gap,
+        "mip_feasibility_tolerance": 1e-7,
+        "threads": job.threads,
+        "random_seed": job.seed,
+    }
+    for name, value in {**job.options, **settings, **job.options}.items():
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            return Report(stopped_by="solver_error")
+    if not pass_model(highs, job.arrays):
+        return Report(stopped_by="solver_error")
+    is_mip = bool(job.arrays.integer.any())
+    if is_mip:
+        _follow(highs, job, send, stop)
+        if job.start is not None:
+            start = highspy.HighsSolution()
+            start.col_value = job.start
+            highs.setSolution(start)
+    highs.run()
+    return outcome(highs, is_mip)
+
+
+def _follow(highs: highspy.Highs, job: Job, send: Send, stop: threading.Event) -> None:
+    best_bound = math.inf
+
+    def on_incumbent(event: Any) -> None:
+        found = event.data_out
+        send(Report(np.array(found.mip_solution), nodes=found.mip_node_count))
+
+    def on_poll(event: Any) -> None:
+        nonlocal best_bound
+        now = event.data_out
+        if -math.inf < now.mip_dual_bound < best_bound:
+            best_bound = now.mip_dual_bound
+            send(Report(bound=best_bound, nodes=now.mip_node_count))
+        if stop.is_set() or job.reached(now.mip_primal_bound, best_bound):
+            event.interrupt()
+
+    highs.cbMipImprovingSolution.subscribe(on_incumbent)
+    highs.cbMipInterrupt.subscribe(on_poll)

@@ -1,0 +1,87 @@
+"""What passes between a `Solver` and its worker process. Kept light: the worker imports it."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mipsched.support.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from mipsched.solvers.matrix import Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Arrays:
+    """A `Matrix` without SciPy, whose import would double the time a worker takes to start."""
+
+    objective: Floats
+    offset: float
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    row_start: Ints
+    column: Ints
+    coefficient: Floats
+    integer: Ints
+
+    @classmethod
+    def of(cls, matrix: "Matrix") -> "Arrays":
+        rows = matrix.rows
+        if not rows.has_canonical_format:  # HiGHS refuses a column named twice in a row
+            rows = rows.copy()
+            rows.sum_duplicates()
+        return cls(
+            objective=matrix.objective,
+            offset=matrix.offset,
+            lower=matrix.lower,
+            upper=matrix.upper,
+            row_lower=matrix.row_lower,
+            row_upper=matrix.row_upper,
+            row_start=rows.indptr.astype(np.int32, copy=False),
+            column=rows.indices.astype(np.int32, copy=False),
+            coefficient=rows.data,
+            integer=matrix.integer.astype(np.int32),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    arrays: Arrays
+    gap: float
+    seconds: float
+    threads: int
+    seed: int
+    start: Floats | None = None
+    target: float = math.inf
+    options: Mapping[str, Any] = field(default_factory=dict)
+    cbc: str | None = None  # CBC's program, or None for HiGHS
+
+    @property
+    def solver_gap(self) -> float:
+        """A gap that implies ours, whether it is divided by the incumbent or by the bound."""
+        return self.gap / (1 + self.gap)
+
+    def reached(self, objective: float, bound: float) -> str | None:
+        """Which goal an incumbent and a bound meet, if any."""
+        if math.isfinite(bound - objective) and bound - objective <= self.gap * abs(bound):
+            return "gap"
+        return "target" if objective >= self.target else None
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """News from a running solver. The last report of a job says what it was `stopped_by`."""
+
+    x: Floats | None = None
+    bound: float = math.inf
+    nodes: int = 0
+    duals: Floats | None = None
+    held: float = -math.inf  # the value of an incumbent that is handed over only at the end
+    stopped_by: str | None = None
+
+
+Send = Callable[[Report], None]

@@ -1,0 +1,70 @@
+"""How to run a solver, checked before any work is done."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mipsched.support.errors import InputError, suggest
+from mipsched.support.files import output_folder
+
+SOLVERS = ("highs", "cbc")
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    solver: str = "highs"
+    gap: float = 0.01  # (bound - objective) / |bound|
+    threads: int | None = None  # None: every core
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)  # in the solver's own words
+    log_file: str | Path | None = None  # each solve appends to it
+    cbc_path: str | Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.solver not in SOLVERS:
+            raise InputError(
+                f"Unknown solver '{self.solver}'. {suggest(str(self.solver), SOLVERS)}"
+            )
+        if not (isinstance(self.gap, numbers.Real) and 0 <= self.gap < 1):
+            raise InputError(
+                f"gap: {self.gap!r} is not a fraction from 0 to below 1. For 1%, give 0.01."
+            )
+        if self.threads is not None and not _whole(self.threads, 1, 1024):
+            raise InputError(f"threads: {self.threads!r} is not a whole number from 1 to 1024.")
+        if not _whole(self.seed, 0, 2**63):
+            raise InputError(f"seed: {self.seed!r} is not a whole number of 0 or more.")
+        object.__setattr__(self, "options", self._checked_options())
+        if self.log_file is not None:
+            _check_log_file(Path(self.log_file))
+
+    @property
+    def cbc_program(self) -> str | None:
+        return None
+
+    def passed_on(self, objective_unit: float) -> dict[str, Any]:
+        """The solver's own options, for a model whose objective is divided by that unit."""
+        options = dict(self.options)
+        for name in options.keys() & {"mip_abs_gap", "allowableGap"}:
+            options[name] /= objective_unit
+        if self.solver == "highs":
+            return {"output_flag": self.log_file is not None} | options
+        return options
+
+    def _checked_options(self) -> dict[str, Any]:
+        return dict(self.options)
+
+
+def _whole(number: Any, least: int, most: int) -> bool:
+    return isinstance(number, numbers.Integral) and least <= int(number) <= most
+
+
+def _check_log_file(path: Path) -> None:
+    output_folder(path.parent)
+    try:
+        path.open("ab").close()
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write the solver's log here ({error.strerror}). Choose another file."
+        ) from None

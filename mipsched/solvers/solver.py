@@ -1,0 +1,224 @@
+"""Solve matrices with HiGHS or CBC, and come back on time with the best that was found."""
+
+import logging
+import math
+import weakref
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from mipsched.solvers.answer import Answer
+from mipsched.solvers.job import Arrays, Job, Report
+from mipsched.solvers.matrix import Matrix
+from mipsched.solvers.options import SolverOptions
+from mipsched.solvers.process import WorkerProcess
+from mipsched.solvers.reduction import Reduction, reduce, tidy
+from mipsched.support.arrays import Floats
+from mipsched.support.clock import Clock
+from mipsched.support.machine import cores
+
+OnProgress = Callable[[Floats | None, float | None], None]
+
+FEASIBLE = 1e-6  # the largest `Matrix.violation` of a start or a solution that is accepted
+GRACE = 0.3  # seconds for a solver to stop by itself before it is killed
+GRACE_TO_HAND_OVER = 3.0  # the same, while CBC holds an incumbent that killing would lose
+
+log = logging.getLogger("mipsched")
+
+
+class Solver:
+    """Keeps one worker process for many solves. Use one Solver in each thread."""
+
+    def __init__(self, options: SolverOptions | None = None) -> None:
+        self.options = options or SolverOptions()
+        self._worker: WorkerProcess | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._worker is not None:
+            self._kill_worker()
+            self._worker = None
+
+    def solve(
+        self,
+        matrix: Matrix,
+        clock: Clock | None = None,
+        *,
+        start: Floats | None = None,
+        gap: float | None = None,
+        target: float | None = None,
+        on_progress: OnProgress | None = None,
+    ) -> Answer:
+        """Maximise until the gap is proved, the objective reaches `target` or the clock expires.
+
+        The answer is never worse than a feasible `start`. `on_progress(x, bound)` is called in
+        this thread with each better solution or bound, and None for the one that is unchanged.
+        """
+        clock = clock or Clock()
+        reduction = reduce(matrix)
+        if reduction is None:
+            return Answer("infeasible", "infeasible")
+        job = self._job(reduction, clock, start, gap, target)
+        best = _Best(reduction, job, on_progress)
+
+        if not len(reduction.rows) and (x := _best_corner(reduction.matrix)) is not None:
+            best.take(Report(x, reduction.matrix.value(x), duals=np.zeros(0)))
+            return best.answer("gap")
+        stopped_by = best.reached() or (_why(clock) if clock.expired else self._run(best, clock))
+        if stopped_by == "unbounded" and best.x is None and reduction.matrix.objective.any():
+            # Solvers say this of an unbounded relaxation, before they know of any solution.
+            probe = self.solve(replace(matrix, objective=np.zeros(len(matrix.objective))), clock)
+            if probe.x is None:
+                return Answer(probe.status, probe.stopped_by)
+        return best.answer(stopped_by)
+
+    def _job(
+        self,
+        reduction: Reduction,
+        clock: Clock,
+        start: Floats | None,
+        gap: float | None,
+        target: float | None,
+    ) -> Job:
+        unit = reduction.scaling.objective
+        return Job(
+            arrays=Arrays.of(reduction.matrix),
+            gap=self.options.gap if gap is None else gap,
+            seconds=clock.remaining,
+            threads=self.options.threads or cores(),
+            seed=self.options.seed,
+            start=None if start is None else reduction.shrink(np.nan_to_num(start)),
+            target=math.inf if target is None else target / unit,
+            options=self.options.passed_on(unit),
+            cbc=self.options.cbc_program,
+        )
+
+    def _run(self, best: "_Best", clock: Clock) -> str:
+        """Follow one job to its end. Unless that end is orderly, the worker is not used again."""
+        if self._worker is None or not self._worker.alive:
+            self.close()
+            self._worker = WorkerProcess(self.options.log_file)
+            self._kill_worker = weakref.finalize(self, self._worker.kill)
+        worker, orderly = self._worker, False
+        reason: str | None = None
+        try:
+            worker.begin(best.job)
+            while True:
+                if report := worker.report(wait=0.02):
+                    best.take(report)
+                    if ended := report.stopped_by:
+                        orderly = ended not in ("crash", "out_of_memory")
+                        return reason if reason and ended == "interrupt" else ended
+                if reason is None:
+                    if reason := best.reached() or (_why(clock) if clock.expired else None):
+                        worker.ask_to_stop()
+                        waiting = Clock()
+                elif waiting.elapsed > (GRACE_TO_HAND_OVER if best.awaited else GRACE):
+                    return reason
+        finally:
+            if not orderly:
+                self.close()
+
+
+class _Best:
+    """The best checked solution and the best bound so far, in the reduced matrix's units."""
+
+    def __init__(self, reduction: Reduction, job: Job, on_progress: OnProgress | None) -> None:
+        self.reduction, self.job, self.on_progress = reduction, job, on_progress
+        self.x: Floats | None = None
+        self.duals: Floats | None = None
+        self.objective, self.bound, self.held, self.nodes = -math.inf, math.inf, -math.inf, 0
+        if job.start is not None:
+            self._improve(job.start)
+
+    @property
+    def awaited(self) -> bool:
+        """Whether the solver has a better solution than it has handed over."""
+        return self.held > -math.inf and self.held - 1e-7 * abs(self.held) > self.objective
+
+    def reached(self) -> str | None:
+        return self.job.reached(self.objective, self.bound)
+
+    def take(self, report: Report) -> None:
+        self.nodes, self.held = max(self.nodes, report.nodes), max(self.held, report.held)
+        self.duals = report.duals
+        x = None
+        if report.x is not None and self._improve(report.x):
+            x = self._original_x()
+        tighter = -math.inf < report.bound < self.bound
+        if tighter:
+            self.bound = report.bound
+        if self.on_progress and (tighter or x is not None):
+            self.on_progress(x, self._original_bound() if tighter else None)
+
+    def answer(self, stopped_by: str) -> Answer:
+        if stopped_by == "unbounded" or (stopped_by == "infeasible" and self.x is None):
+            return Answer(stopped_by, stopped_by, nodes=self.nodes)
+        if stopped_by == "infeasible":  # yet we hold a solution, so trust nothing that it said
+            stopped_by, self.bound = "solver_error", math.inf
+        # Solvers ignore improvements below an absolute tolerance.
+        slack = 1e-4 + 1e-7 * abs(self.objective) if stopped_by == "gap" else 0.0
+        proved = (
+            self.x is not None and self.job.reached(self.objective + slack, self.bound) == "gap"
+        )
+        if proved:
+            stopped_by = "gap"
+        elif stopped_by in ("gap", "interrupt") and self.reached():
+            stopped_by = "target"
+        elif stopped_by == "gap":
+            stopped_by = "solver_error" if self.x is None or self.awaited else "solver_limit"
+        if stopped_by in ("crash", "out_of_memory"):
+            log.warning("The solver's process died, most likely for want of memory.")
+
+        x, original = self._original_x(), self.reduction.original
+        objective = None if x is None else original.value(x)
+        bound = self._original_bound()
+        if bound is not None and objective is not None:
+            bound = max(bound, objective)
+        duals = None if original.integer.any() else self.duals
+        return Answer(
+            status="optimal" if proved else "no_solution" if x is None else "feasible",
+            stopped_by=stopped_by,
+            x=x,
+            objective=objective,
+            bound=bound,
+            nodes=self.nodes,
+            duals=None if duals is None else self.reduction.duals(duals),
+        )
+
+    def _improve(self, x: Floats) -> bool:
+        matrix = self.reduction.matrix
+        # Rounding a nearly whole number can break a row in which it has a huge coefficient.
+        for candidate in (tidy(matrix, x), x):
+            if matrix.violation(candidate) <= FEASIBLE:
+                if (value := matrix.value(candidate)) <= self.objective:
+                    return False
+                self.x, self.objective = candidate, value
+                return True
+        return False
+
+    def _original_x(self) -> Floats | None:
+        return None if self.x is None else self.reduction.expand(self.x)
+
+    def _original_bound(self) -> float | None:
+        bound = max(self.bound, self.objective) * self.reduction.scaling.objective
+        return bound if math.isfinite(bound) else None
+
+
+def _best_corner(matrix: Matrix) -> Floats | None:
+    """The optimum of a matrix with no rows, or None if it is unbounded."""
+    indifferent = np.clip(0, matrix.lower, matrix.upper)
+    rising, falling = matrix.objective > 0, matrix.objective < 0
+    x = np.select([rising, falling], [matrix.upper, matrix.lower], indifferent)
+    return x if np.isfinite(x).all() else None
+
+
+def _why(clock: Clock) -> str:
+    return "interrupt" if clock.stopped else "time_limit"

@@ -1,0 +1,58 @@
+"""The process in which solvers run: `python -m mipsched.solvers.worker`.
+
+Jobs arrive on standard input and reports leave on standard output. The solver's own log goes to
+standard error. Input ends when the parent does, however it dies, and this process ends with it.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+from typing import BinaryIO
+
+from mipsched.solvers.highs import run_highs
+from mipsched.solvers.job import Job, Report
+
+Jobs = queue.SimpleQueue[tuple[Job, threading.Event]]
+
+
+def main() -> None:
+    reports = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    sending = threading.Lock()
+
+    def send(report: Report) -> None:
+        with sending:
+            pickle.dump(report, reports, pickle.HIGHEST_PROTOCOL)
+            reports.flush()
+
+    jobs: Jobs = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(sys.stdin.buffer, jobs), daemon=True).start()
+    while True:
+        job, stop = jobs.get()
+        try:
+            send(run_highs(job, send, stop))
+        except MemoryError:
+            send(Report(stopped_by="out_of_memory"))
+
+
+def _listen(orders: BinaryIO, jobs: Jobs) -> None:
+    """An order is a job, or None to stop the latest job."""
+    stop = threading.Event()
+    try:
+        while True:
+            if (job := pickle.load(orders)) is None:
+                stop.set()
+            else:
+                stop = threading.Event()
+                jobs.put((job, stop))
+    finally:
+        if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
+            os.killpg(0, signal.SIGKILL)  # our own group: this process and any CBC it started
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    main()
