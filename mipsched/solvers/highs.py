@@ -70,13 +70,14 @@ def run_highs(job: Job, send: Send, stop: threading.Event) -> Report:
     """Solve, sending each incumbent and bound at once: the process may be killed at any time."""
     highs = highspy.Highs()
     settings = {
+        "output_flag": job.logged,
         "time_limit": job.seconds,
         "mip_rel_gap": job.solver_gap,
         "mip_feasibility_tolerance": 1e-7,
         "threads": job.threads,
-        "random_seed": job.seed,
+        "random_seed": job.seed % 2**31,
     }
-    for name, value in {**job.options, **settings, **job.options}.items():
+    for name, value in {**settings, **job.options}.items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             return Report(stopped_by="solver_error")
     if not pass_model(highs, job.arrays):

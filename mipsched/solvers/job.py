@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,6 +47,17 @@ class Arrays:
             integer=matrix.integer.astype(np.int32),
         )
 
+    def with_offset_as_column(self) -> "Arrays":
+        """A last column, fixed at 1, carries the offset: file readers disagree on its sign."""
+        return replace(
+            self,
+            objective=np.append(self.objective, self.offset),
+            offset=0.0,
+            lower=np.append(self.lower, 1.0),
+            upper=np.append(self.upper, 1.0),
+            integer=np.append(self.integer, np.int32(0)),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -58,6 +69,7 @@ class Job:
     start: Floats | None = None
     target: float = math.inf
     options: Mapping[str, Any] = field(default_factory=dict)
+    logged: bool = False
     cbc: str | None = None  # CBC's program, or None for HiGHS
 
     @property

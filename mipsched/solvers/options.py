@@ -3,9 +3,11 @@
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from mipsched.solvers.passthrough import checked_for_cbc, checked_for_highs, find_cbc
 from mipsched.support.errors import InputError, suggest
 from mipsched.support.files import output_folder
 
@@ -39,21 +41,23 @@ class SolverOptions:
         if self.log_file is not None:
             _check_log_file(Path(self.log_file))
 
-    @property
+    @cached_property
     def cbc_program(self) -> str | None:
-        return None
+        return find_cbc(self.cbc_path) if self.solver == "cbc" else None
 
     def passed_on(self, objective_unit: float) -> dict[str, Any]:
         """The solver's own options, for a model whose objective is divided by that unit."""
         options = dict(self.options)
         for name in options.keys() & {"mip_abs_gap", "allowableGap"}:
             options[name] /= objective_unit
-        if self.solver == "highs":
-            return {"output_flag": self.log_file is not None} | options
         return options
 
     def _checked_options(self) -> dict[str, Any]:
-        return dict(self.options)
+        if not isinstance(self.options, Mapping):
+            raise InputError(f"options: {self.options!r} is not a mapping of names to values.")
+        if self.cbc_program:
+            return checked_for_cbc(self.options, self.cbc_program)
+        return checked_for_highs(self.options)
 
 
 def _whole(number: Any, least: int, most: int) -> bool:

@@ -4,6 +4,7 @@ import os
 import pickle
 import queue
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -59,9 +60,14 @@ class WorkerProcess:
             return None
 
     def kill(self) -> None:
-        with suppress(psutil.Error):
-            for child in psutil.Process(self._process.pid).children(True) if self.alive else ():
-                child.kill()
+        """End the worker and any CBC that it started."""
+        with suppress(OSError, psutil.Error):
+            if hasattr(os, "killpg"):
+                if self._process.returncode is None:  # once reaped, its id may be another's
+                    os.killpg(self._process.pid, signal.SIGKILL)
+            else:
+                for child in psutil.Process(self._process.pid).children():
+                    child.kill()
         self._process.kill()
         self._orders.put(b"")
         shutil.rmtree(self._scratch, ignore_errors=True)
@@ -72,6 +78,7 @@ class WorkerProcess:
             while order := self._orders.get():
                 pipe.write(order)
                 pipe.flush()
+        self._process.wait()
 
     def _read(self) -> None:
         assert self._process.stdout
@@ -79,4 +86,3 @@ class WorkerProcess:
             while True:
                 self._reports.put(pickle.load(pipe))
         self._reports.put(Report(stopped_by="crash"))
-        self._process.wait()

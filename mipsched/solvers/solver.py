@@ -97,6 +97,7 @@ class Solver:
             start=None if start is None else reduction.shrink(np.nan_to_num(start)),
             target=math.inf if target is None else target / unit,
             options=self.options.passed_on(unit),
+            logged=self.options.log_file is not None,
             cbc=self.options.cbc_program,
         )
 

@@ -1,4 +1,4 @@
-"""The process in which solvers run: `python -m mipsched.solvers.worker`.
+"""The process in which solvers run: `python -m mipsched.solvers.worker SCRATCH_FOLDER`.
 
 Jobs arrive on standard input and reports leave on standard output. The solver's own log goes to
 standard error. Input ends when the parent does, however it dies, and this process ends with it.
@@ -7,18 +7,21 @@ standard error. Input ends when the parent does, however it dies, and this proce
 import os
 import pickle
 import queue
+import shutil
 import signal
 import sys
 import threading
+from pathlib import Path
 from typing import BinaryIO
 
+from mipsched.solvers.cbc import run_cbc
 from mipsched.solvers.highs import run_highs
 from mipsched.solvers.job import Job, Report
 
 Jobs = queue.SimpleQueue[tuple[Job, threading.Event]]
 
 
-def main() -> None:
+def main(scratch: Path) -> None:
     reports = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     sending = threading.Lock()
@@ -29,16 +32,16 @@ def main() -> None:
             reports.flush()
 
     jobs: Jobs = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(sys.stdin.buffer, jobs), daemon=True).start()
+    threading.Thread(target=_listen, args=(sys.stdin.buffer, jobs, scratch), daemon=True).start()
     while True:
         job, stop = jobs.get()
         try:
-            send(run_highs(job, send, stop))
+            send(run_cbc(job, send, stop, scratch) if job.cbc else run_highs(job, send, stop))
         except MemoryError:
             send(Report(stopped_by="out_of_memory"))
 
 
-def _listen(orders: BinaryIO, jobs: Jobs) -> None:
+def _listen(orders: BinaryIO, jobs: Jobs, scratch: Path) -> None:
     """An order is a job, or None to stop the latest job."""
     stop = threading.Event()
     try:
@@ -49,10 +52,11 @@ def _listen(orders: BinaryIO, jobs: Jobs) -> None:
                 stop = threading.Event()
                 jobs.put((job, stop))
     finally:
+        shutil.rmtree(scratch, ignore_errors=True)
         if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
             os.killpg(0, signal.SIGKILL)  # our own group: this process and any CBC it started
         os._exit(0)
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[1]))
