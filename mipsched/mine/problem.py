@@ -3,12 +3,16 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mipsched.mine.deposit import Deposit
 from mipsched.mine.precedence import Precedence
 from mipsched.support.arrays import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from mipsched.mine.plan import Plan
 
 WASTE = "waste"
 
@@ -93,6 +97,7 @@ class Problem:
     max_active_benches: int | None = None
     max_benches_sunk: int | None = None
     input_hash: str = ""
+    plan: "Plan | None" = None  # what it was built from, unless that is a MineLib file
 
     @property
     def blocks(self) -> int:

@@ -1,0 +1,70 @@
+"""From any input to a problem."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mipsched.io.minelib import is_minelib, read_minelib
+from mipsched.io.plan import PlanSource, parse_overrides, plan_hash, read_plan
+from mipsched.io.text import digest
+from mipsched.mine.economics import make_problem, require_schedule
+from mipsched.mine.problem import Problem
+from mipsched.mine.slopes import precedence_of
+from mipsched.support.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["load", "parse_overrides"]
+
+
+def load(
+    path: PlanSource,
+    overrides: Mapping[str, Any] | None = None,
+    blocks: "pd.DataFrame | None" = None,
+) -> Problem:
+    """Read a plan (a TOML file or a dictionary), or a MineLib .cpit or .pcpsp file.
+
+    `overrides` maps a plan's dotted keys to new values. `blocks` stands in for its block file.
+    """
+    if not isinstance(path, Mapping) and is_minelib(path):
+        if overrides or blocks is not None:
+            raise InputError(f"{path}: --set and `blocks` change plans, not MineLib files.")
+        return _load_minelib(Path(path))
+    return _load_plan(path, overrides, blocks)
+
+
+def _load_minelib(path: Path) -> Problem:
+    problem = read_minelib(path).problem
+    if problem is None:
+        raise InputError(
+            f"{path}: a UPIT file has no periods to schedule. "
+            "Use `mipsched pit`, or give a .cpit or .pcpsp file."
+        )
+    return problem
+
+
+def _load_plan(
+    source: PlanSource, overrides: Mapping[str, Any] | None, frame: "pd.DataFrame | None"
+) -> Problem:
+    from mipsched.io.blocks import read_deposit
+
+    plan = read_plan(source, overrides)
+    timing = require_schedule(plan)
+    deposit = read_deposit(plan, frame)
+    input_hash = plan_hash(source, overrides, plan)
+    if frame is not None:
+        input_hash = digest([], input_hash.encode(), frame.to_csv(index=False).encode())
+    if timing.within == "all" and plan.pushbacks is None:
+        return make_problem(plan, deposit, precedence_of(plan.slopes, deposit), None, input_hash)
+
+    from mipsched.pit.scope import scheduling_scope
+
+    keep, stages = scheduling_scope(plan, deposit)
+    if not keep.any():
+        raise InputError(
+            f"{plan.source}: no block pays for its stripping, so the ultimate pit is empty. "
+            "Check prices, units and costs with `mipsched inspect`."
+        )
+    precedence = precedence_of(plan.slopes, deposit, keep)
+    return make_problem(plan, deposit.restricted(keep), precedence, stages, input_hash)

@@ -1,0 +1,162 @@
+"""Split MineLib's files into keywords and lines of numbers, without a loop over the lines."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mipsched.io.text import read_text
+from mipsched.support.arrays import Bools, Floats, Ints
+from mipsched.support.errors import InputError, suggest
+
+HEADERS = (
+    "NAME",
+    "TYPE",
+    "NBLOCKS",
+    "NPERIODS",
+    "NDESTINATIONS",
+    "NRESOURCE_SIDE_CONSTRAINTS",
+    "NGENERAL_SIDE_CONSTRAINTS",
+    "DISCOUNT_RATE",
+)
+SECTIONS = (
+    "OBJECTIVE_FUNCTION",
+    "RESOURCE_CONSTRAINT_LIMITS",
+    "RESOURCE_CONSTRAINT_COEFFICIENTS",
+    "GENERAL_CONSTRAINT_COEFFICIENTS",
+    "GENERAL_CONSTRAINT_LIMITS",
+)
+_KEYWORD = re.compile(
+    "|".join(key.replace("_", "[ _]*") + r"\b" for key in (*HEADERS, *SECTIONS, "EOF")), re.I
+)
+
+
+@dataclass(frozen=True)
+class Lines:
+    """A stretch of a file. Fields are separated by spaces, and comments are blanked."""
+
+    path: Path
+    text: bytes
+    first_line: int = 1
+
+    def fault(self, row: int, cause: str) -> InputError:
+        """An error at the `row`th line that is not blank."""
+        return InputError(f"{self.path}, line {self.split()[row][0]}: {cause}")
+
+    def fault_here(self, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.first_line}: {cause}")
+
+    def split(self) -> list[tuple[int, list[str]]]:
+        """Each line that is not blank, as its number and its fields."""
+        lines = enumerate(self.text.decode().split("\n"), start=self.first_line)
+        return [(number, fields) for number, line in lines if (fields := line.split())]
+
+    def numbers(self, kind: Any = np.float64) -> tuple[Any, Ints]:
+        """All the numbers, and how many each line that is not blank holds."""
+        characters = np.frombuffer(b"\n" + self.text + b"\n", np.uint8)
+        filled = characters > ord(" ")
+        starts = np.flatnonzero(filled[1:] > filled[:-1])
+        counts = np.diff(np.searchsorted(starts, np.flatnonzero(characters == ord("\n"))))
+        try:
+            with warnings.catch_warnings(action="error"):  # older NumPy only warns
+                values = np.fromstring(self.text, kind, sep=" ") if len(starts) else starts
+                unsplit = len(values) == len(starts) and self._signs_lead(characters)
+        except (ValueError, DeprecationWarning):
+            unsplit = False
+        if not unsplit or np.isnan(values).any():
+            raise self._not_a_number(kind)
+        return values, counts[counts > 0]
+
+    @staticmethod
+    def _signs_lead(characters: Any) -> bool:
+        """NumPy would read "1-2" as two numbers and "- 2" as one."""
+        signs = np.flatnonzero((characters == ord("-")) | (characters == ord("+")))
+        before, after = characters[signs - 1], characters[signs + 1]
+        return bool((((before <= ord(" ")) | (before | 32 == ord("e"))) & (after > ord(" "))).all())
+
+    def _not_a_number(self, kind: Any) -> InputError:
+        whole = kind is not np.float64
+        form = r"[+-]?\d+" if whole else r"(?i)[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)"
+        for row, (_, fields) in enumerate(self.split()):
+            for field in fields:
+                if not re.fullmatch(form, field, re.ASCII):
+                    remedy = " Use a decimal point and no thousands marks." * ("," in field)
+                    return self.fault(
+                        row, f"'{field[:30]}' is not a {'whole ' * whole}number.{remedy}"
+                    )
+        return InputError(f"{self.path}: it holds characters that are not part of any number.")
+
+    def table(self, form: str) -> Floats:
+        """Lines that each hold the fields named in `form`, as [line, field]."""
+        values, counts = self.numbers()
+        width = len(form.split())
+        if len(wrong := np.flatnonzero(counts != width)):
+            row = wrong[0]
+            cut = " The file seems to be cut off." * int(
+                row == len(counts) - 1 and counts[row] < width
+            )
+            raise self.fault(row, f"expected `{form}`, but found {counts[row]} field(s).{cut}")
+        return values.reshape(-1, width)
+
+    def require(self, holds: Bools, cause: str) -> None:
+        if not holds.all():
+            raise self.fault(int(holds.argmin()), cause)
+
+    def indices(self, column: Floats, count: int, what: str) -> Ints:
+        """A column that counts from 0 up to `count`."""
+        valid = (column >= 0) & (column < count) & (column == np.floor(column))
+        if not valid.all():
+            row = int(valid.argmin())
+            raise self.fault(row, unknown(what, column[row], count))
+        return column.astype(np.int64)
+
+    def require_distinct(self, keys: Ints, what: str) -> None:
+        order = np.argsort(keys, kind="stable")
+        if len(again := order[1:][keys[order[1:]] == keys[order[:-1]]]):
+            raise self.fault(int(again.min()), f"this {what} was given before. Remove one of them.")
+
+
+def unknown(what: str, number: float, count: int) -> str:
+    known = f"{what}s run from 0 to {count - 1}" if count else f"the header declares no {what}s"
+    return f"unknown {what} {number:.15g}: {known}."
+
+
+def read_lines(path: Path) -> Lines:
+    text = read_text(path)
+    if not text.isascii():
+        text = re.sub("[\u00a0\u202f\u200b]", " ", text.decode()).replace("\u2212", "-").encode()
+    if b"%" in text or b"#" in text:
+        text = re.sub(rb"(?m)^[ \t]*[%#].*| [ \t]*% .*", b"", text)
+    return Lines(path, text.replace(b":", b" "))
+
+
+def read_keywords(path: Path) -> dict[str, Lines]:
+    """What follows each keyword, in the file's order."""
+    text = b"\n" + read_lines(path).text
+    worded = list(re.finditer(rb"\n[ \t]*([A-Za-z][^\n]*)", text))
+    parts: dict[str, Lines] = {}
+    line, counted = 0, 0
+    for here, following in zip(worded, [*worded[1:], None], strict=False):
+        line += text.count(b"\n", counted, here.start(1))
+        counted = here.start(1)
+        words = here[1].decode().replace("\t", " ")
+        if not (found := _KEYWORD.match(words)):
+            word = re.split(r"\s+[^A-Za-z]|\s\s", words)[0].strip()[:50]
+            remedy = suggest(word, (*HEADERS, *SECTIONS, "EOF"))
+            if not text[here.end() :].strip():
+                remedy = "The file seems to be cut off."
+            raise InputError(f"{path}, line {line}: '{word}' is not a MineLib keyword. {remedy}")
+        letters = re.sub("[ _]", "", found[0].upper())
+        key = next(key for key in (*HEADERS, *SECTIONS, "EOF") if key.replace("_", "") == letters)
+        if key in parts:
+            raise InputError(f"{path}, line {line}: {key} is given twice. Remove one of them.")
+        end = following.start() if following else len(text)
+        parts[key] = Lines(path, text[counted + found.end() : end], line)
+    if not parts or text[: worded[0].start()].strip():
+        raise InputError(f"{path}: a MineLib file starts with keywords such as TYPE and NBLOCKS.")
+    if "EOF" in parts and (list(parts)[-1] != "EOF" or parts["EOF"].text.strip()):
+        raise InputError(f"{path}, line {parts['EOF'].first_line}: data follow EOF. Move it last.")
+    return parts
