@@ -5,7 +5,6 @@ from typing import Annotated, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 MAX_SHELLS = 1000
-DEFAULT_SHELLS = 20
 
 Factor = Annotated[float, Field(gt=0, le=100)]
 
@@ -28,13 +27,6 @@ class Pits(BaseModel):
         if self.discounted and self.bench_discount_rate is not None:
             raise ValueError("discounted is by period and bench_discount_rate by depth; give one")
         return self
-
-    def shell_factors(self) -> list[float]:
-        """The factors asked for, or a default series, ascending."""
-        if self.factors:
-            return sorted(set(self.factors))
-        count = self.shells or DEFAULT_SHELLS
-        return [round(self.revenue_factor * (shell + 1) / count, 12) for shell in range(count)]
 
 
 class Pushbacks(BaseModel):

@@ -98,7 +98,7 @@ def slope_grid(slopes: Slopes, deposit: Deposit) -> SlopeGrid:
     """The deposit's grid with a pattern for each zone. It stores no arcs."""
     shape = grid_shape(deposit.cell)
     patterns = [slopes.offsets(wall, deposit, shape) for wall in slopes.walls()]
-    zone = _zone_of_block(slopes, deposit) if slopes.zones else None
+    zone = zone_of_block(slopes, deposit) if slopes.zones else None
     return SlopeGrid.of(deposit.cell, patterns, zone, through_air=slopes.absent == "air")
 
 
@@ -107,7 +107,7 @@ def precedence_of(slopes: Slopes, deposit: Deposit, keep: Bools | None = None) -
     return slope_grid(slopes, deposit).precedence(keep)
 
 
-def _zone_of_block(slopes: Slopes, deposit: Deposit) -> Ints:
+def zone_of_block(slopes: Slopes, deposit: Deposit) -> Ints:
     """Each block's place in `slopes.walls()`."""
     import pandas as pd
 

@@ -1,0 +1,39 @@
+"""Hand results back as the user's own block table, with columns added."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mipsched.mine.deposit import Deposit
+from mipsched.mine.plan import Plan
+from mipsched.support.files import write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def write_block_table(
+    path: str | Path,
+    plan: Plan,
+    deposit: Deposit,
+    columns: Mapping[str, NDArray[Any]],
+    frame: "pd.DataFrame | None" = None,
+) -> None:
+    """Write the plan's block table, or `frame`, with `columns` that run over `deposit`'s blocks.
+
+    Rows that are not among those blocks get 0, or no text. No column of the user's is replaced.
+    """
+    from mipsched.io.blocks import own_table
+
+    table, block_of_row = own_table(plan, deposit, frame)
+    for name, column in columns.items():
+        while name.casefold() in {str(own).strip().casefold() for own in table.columns}:
+            name += "_mipsched"
+        column = np.asarray(column)
+        column = column.astype(np.int8) if column.dtype == bool else column
+        nothing = np.array([0 if column.dtype.kind in "iuf" else ""], column.dtype)
+        table[name] = np.concatenate([column, nothing])[block_of_row]
+    write_csv(path, table)

@@ -1,0 +1,94 @@
+"""Write blocks as a VTK unstructured grid (.vtu), which ParaView and PyVista open."""
+
+import base64
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mipsched.mine.deposit import Deposit
+from mipsched.mine.grid import turned
+from mipsched.support.arrays import Floats, Ints
+from mipsched.support.files import replacing
+
+_HEXAHEDRON = 12
+_CORNERS = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
+_TYPES = {"i": "Int", "u": "UInt", "f": "Float"}
+_CHUNK = 1 << 20  # bytes compressed at a time
+
+
+def write_vtk(path: str | Path, deposit: Deposit, columns: Mapping[str, NDArray[Any]]) -> None:
+    """One cell a block, in place and turned as the grid is, with its id, tonnes and grades.
+
+    `columns` run over the blocks. Text is stored as codes, whose labels are in `NAME_labels`.
+    """
+    own: dict[str, NDArray[Any]] = {"block": deposit.ids}
+    if deposit.tonnes is not None:
+        own["tonnes"] = deposit.tonnes
+    if deposit.rock is not None:
+        own["rock"] = np.array(deposit.rock_names)[deposit.rock]
+    own |= {name: grade.mean(axis=0) for name, grade in deposit.grades.items()}
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as file:
+        file.writelines(f"{line}\n" for line in _lines(deposit, own | dict(columns)))
+
+
+def _lines(deposit: Deposit, columns: dict[str, NDArray[Any]]) -> Iterator[str]:
+    yield '<?xml version="1.0"?>'
+    yield (
+        '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" '
+        'header_type="UInt64" compressor="vtkZLibDataCompressor">'
+    )
+    yield "<UnstructuredGrid><FieldData>"
+    for name, column in columns.items():
+        if column.dtype.kind not in "biuf":
+            labels, codes = np.unique(column.astype(str), return_inverse=True)
+            columns[name] = codes.astype(np.int32)
+            yield _labels(f"{name}_labels", labels.tolist())
+    points, corners = _mesh(deposit)
+    yield f'</FieldData><Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(corners)}">'
+    yield f"<Points>{_array('points', points)}</Points><Cells>"
+    yield _array("connectivity", corners.ravel())
+    yield _array("offsets", 8 * np.arange(1, len(corners) + 1))
+    yield _array("types", np.full(len(corners), _HEXAHEDRON, np.uint8))
+    yield "</Cells><CellData>"
+    yield from (_array(name, column) for name, column in columns.items())
+    yield "</CellData></Piece></UnstructuredGrid></VTKFile>"
+
+
+def _mesh(deposit: Deposit) -> tuple[Floats, Ints]:
+    """The corners that blocks use, as [point, 3], and each block's eight."""
+    nx, ny, nz = (along + 1 for along in deposit.shape)
+    stride = np.array([1, nx, nx * ny])
+    corners = (deposit.cell @ stride)[:, None] + _CORNERS @ stride
+    used = np.zeros(nx * ny * nz, bool)
+    used[corners] = True
+    cell = np.column_stack(np.unravel_index(np.flatnonzero(used), (nz, ny, nx))[::-1])
+    x, y, z = ((cell - 0.5) * deposit.size).T
+    points = np.column_stack([*turned(x, y, deposit.rotation), z]) + deposit.origin
+    return points, (np.cumsum(used, dtype=np.int32) - 1)[corners]
+
+
+def _array(name: str, array: NDArray[Any]) -> str:
+    kind = np.dtype(np.uint8) if array.dtype == bool else array.dtype
+    raw = np.ascontiguousarray(array, kind.newbyteorder("<")).ravel().view(np.uint8).data
+    chunks = [zlib.compress(raw[at : at + _CHUNK], 1) for at in range(0, len(raw), _CHUNK)]
+    header = np.array([len(chunks), _CHUNK, len(raw) % _CHUNK, *map(len, chunks)], "<u8")
+    text = base64.b64encode(header.tobytes()) + base64.b64encode(b"".join(chunks))
+    components = f' NumberOfComponents="{array.shape[1]}"' if array.ndim > 1 else ""
+    return (
+        f'<DataArray type="{_TYPES[kind.kind]}{8 * kind.itemsize}" Name={quoteattr(name)}'
+        f'{components} format="binary">{text.decode()}</DataArray>'
+    )
+
+
+def _labels(name: str, labels: list[str]) -> str:
+    """VTK spells text as its bytes in decimal, ending each string with a zero."""
+    spelt = " ".join(map(str, "".join(f"{label}\0" for label in labels).encode()))
+    return (
+        f'<Array type="String" Name={quoteattr(name)} NumberOfTuples="{len(labels)}" '
+        f'format="ascii">{spelt}</Array>'
+    )

@@ -1,0 +1,57 @@
+"""Check and value a pit with none of the code or the graph that found it."""
+
+import math
+
+import numpy as np
+
+from mipsched.mine.deposit import Deposit
+from mipsched.mine.slope_grid import grid_shape
+from mipsched.mine.slopes import Slopes, zone_of_block
+from mipsched.pit.site import Site
+from mipsched.support.arrays import Bools, Floats, Ints
+
+
+def checked_value(site: Site, pit: Bools, values: Floats) -> float:
+    """The pit's value. A pit that breaks the slopes is a fault of ours, and raises."""
+    if len(left := undercut(site, pit)):
+        raise RuntimeError(f"The pit undercuts block {site.ids[left[0]]}. Please report this bug.")
+    return math.fsum(values[pit].tolist())
+
+
+def undercut(site: Site, pit: Bools) -> Ints:
+    """Blocks left in the ground although the pit needs them. A sound pit has none."""
+    if site.arcs is not None:
+        block, predecessor = site.arcs.arcs()
+        return np.unique(predecessor[pit[block] & ~pit[predecessor]])
+    assert site.plan is not None and site.deposit is not None
+    return np.flatnonzero(_needed(site.plan.slopes, site.deposit, pit) & ~pit)
+
+
+def _needed(slopes: Slopes, deposit: Deposit, pit: Bools) -> Bools:
+    """Going up a bench at a time, lay each zone's pattern over all that has to be open."""
+    nx, ny, nz = shape = grid_shape(deposit.cell)
+    x, y, z = (along - along.min() for along in deposit.cell.T)
+    cell = np.ravel_multi_index((z, y, x), (nz, ny, nx))
+    patterns = [slopes.offsets(wall, deposit, shape) for wall in slopes.walls()]
+    zone_at = np.full((nz, ny, nx), -1, np.int16)
+    zone_at.ravel()[cell] = zone_of_block(slopes, deposit) if slopes.zones else 0
+    needed = np.zeros((nz, ny, nx), bool)
+    needed.ravel()[cell[pit]] = True
+
+    zone = np.zeros((ny, nx), np.int16)
+    for bench in range(nz):
+        present = zone_at[bench] >= 0
+        zone = np.where(present, zone_at[bench], zone)
+        opened = needed[bench] if slopes.absent == "air" else needed[bench] & present
+        for kind in np.flatnonzero(np.bincount(zone[opened])):
+            below = opened & (zone == kind)
+            for dx, dy, dz in patterns[kind].tolist():
+                if bench + dz < nz:
+                    needed[bench + dz][_shifted(dy, ny), _shifted(dx, nx)] |= below[
+                        _shifted(-dy, ny), _shifted(-dx, nx)
+                    ]
+    return needed.ravel()[cell]
+
+
+def _shifted(by: int, size: int) -> slice:
+    return slice(max(by, 0), size + min(by, 0))

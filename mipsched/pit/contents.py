@@ -1,0 +1,78 @@
+"""What the blocks of a pit hold, each going to its best destination at the plan's prices."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mipsched.mine.economics import make_problem
+from mipsched.mine.plan import METAL_PER_TONNE, Timing
+from mipsched.mine.precedence import Precedence
+from mipsched.mine.problem import Problem
+from mipsched.pit.cases import Pace
+from mipsched.pit.site import Site, route_values
+from mipsched.support.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """Arrays run over `blocks`. With realizations they hold expected amounts."""
+
+    blocks: Ints
+    value: Floats
+    tonnes: Floats | None = None
+    ore: Floats | None = None  # tonnes fed to a plant
+    grade_tonnes: dict[str, Floats] = field(default_factory=dict)  # ore times its grade
+    resources: dict[str, Floats] = field(default_factory=dict)  # MineLib's
+    pace: Pace | None = None  # None without a discount rate and a capacity
+
+
+def contents_of(site: Site, chosen: Bools) -> Contents:
+    blocks = np.flatnonzero(chosen)
+    bare = Contents(blocks, site.values.restricted(chosen).at(1.0))
+    if site.problem is not None:
+        return _routed(bare, site.problem, blocks, timed=True)
+    plan, deposit = site.plan, site.deposit
+    if plan is None or deposit is None or deposit.tonnes is None or not len(blocks):
+        return bare
+    timing = plan.schedule or Timing(periods=1, discount_rate=0)
+    timed = plan.model_copy(update={"schedule": timing.model_copy(update={"cuts": None})})
+    unordered = Precedence(np.zeros(len(blocks) + 1, np.int64), np.zeros(0, np.int32))
+    inside = replace(deposit, block_of_row=None).restricted(chosen)
+    problem = make_problem(timed, replace(inside, block_of_row=None), unordered)
+    return _routed(bare, problem, np.arange(len(blocks)), timed=plan.schedule is not None)
+
+
+def _routed(bare: Contents, problem: Problem, block: Ints, timed: bool) -> Contents:
+    route = route_values(problem)[block].argmax(axis=1)
+
+    def sent(amount: Floats) -> Floats:
+        return problem.expected(amount)[block, route]
+
+    amounts = {name: sent(amount) for name, amount in problem.quantities.items()}
+    capacities = [
+        limit
+        for limit in problem.limits
+        if limit.per is None and np.isfinite(limit.upper).any()
+        if amounts[limit.quantity].min(initial=0) >= 0
+    ]
+    pace = None
+    if timed and capacities:
+        pace = Pace(
+            cash=np.array([sent(cash.amount) for cash in problem.cash]),
+            rate=np.array([cash.rate for cash in problem.cash]),
+            use=np.array([amounts[limit.quantity] for limit in capacities]),
+            capacity=np.array([limit.upper for limit in capacities]),
+            discount=problem.discount,
+        )
+    if (plan := problem.plan) is None:
+        return replace(bare, resources=amounts, pace=pace)
+    tonnes, plants = amounts["tonnes"], plan.destinations
+    ore = sum(amounts[f"{name} tonnes"] for name in plants) if plants else tonnes * (bare.value > 0)
+    grade_tonnes = {}
+    for element, grade in plan.grades.items():
+        if plants:
+            metal = sum(amounts[f"{name} {element} metal"] for name in plants)
+            grade_tonnes[element] = metal / METAL_PER_TONNE[grade.unit]
+        elif problem.deposit is not None:
+            grade_tonnes[element] = ore * problem.expected(problem.deposit.grades[element])[block]
+    return replace(bare, tonnes=tonnes, ore=ore, grade_tonnes=grade_tonnes, pace=pace)
