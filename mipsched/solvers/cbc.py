@@ -62,10 +62,12 @@ class _Log:
 
     def __init__(self) -> None:
         self.bound, self.held, self.gap_left, self.nodes = math.inf, -math.inf, 0.0, 0
+        self.infeasible = False
 
     def read(self, line: str, trust_bounds: bool) -> bool:
         """Take in one line, and say whether it holds news."""
         before = (self.bound, self.held, self.nodes)
+        self.infeasible |= line.startswith("Problem is infeasible")
         # Printed figures are rounded, so each bound is widened by as much as it may have lost.
         for pattern, digits in ((_RELAXATION, 6), (_ROOT_BOUND, 8), (_TREE_BOUND, 8)):
             if trust_bounds and (found := pattern.match(line)) and abs(float(found[1])) < 1e30:
@@ -101,6 +103,7 @@ def _command(job: Job, seconds: float) -> list[str]:
         "seconds": min(max(seconds, 0.01), 1e8),
         "ratioGap": job.solver_gap,
         "randomCbcSeed": 1 + job.seed % (2**31 - 2),  # 0 would mean the time of day
+        "preprocess": "off",  # in CBC 2.10 it can cut off the optimum and claim a proof
         **job.options,
     }
     if job.threads > 1:
@@ -133,6 +136,8 @@ def _launch(command: list[str], folder: Path) -> tuple[subprocess.Popen[bytes], 
 
 def _outcome(job: Job, folder: Path, log: _Log, early: str | None) -> Report:
     """Stopped `early`, CBC may call a model infeasible or solved when it is not."""
+    if log.infeasible:  # CBC may crash after saying so, when it is asked for the solution
+        return Report(stopped_by=early or "infeasible")
     arrays = job.arrays
     rows, columns = len(arrays.row_lower), len(arrays.objective) + 1
     try:

@@ -1,6 +1,6 @@
 """Shrink and scale a matrix before a solver sees it, and map the answer back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -90,7 +90,37 @@ def reduce(matrix: Matrix) -> Reduction | None:
         integer=matrix.integer[columns],
         offset=matrix.value(fixed),
     )
+    small = _without_big_switches(small, least[rows], most[rows])
     return Reduction(*scale(small), matrix, columns, rows, fixed)
+
+
+def _without_big_switches(matrix: Matrix, least: Floats, most: Floats) -> Matrix:
+    """Cut down a binary's coefficient where it is far more than it takes to switch its row off.
+
+    In `x <= 1e10 * y`, a `y` that passes for 0 within a solver's tolerance would let `x` be 100.
+    """
+    rows, sizes = matrix.rows, abs(matrix.rows)
+    from_above = np.isinf(matrix.row_lower)
+    with np.errstate(invalid="ignore"):
+        excess = np.where(from_above, most - matrix.row_upper, matrix.row_lower - least)
+    excess[~from_above & np.isfinite(matrix.row_upper)] = np.inf  # two-sided rows stay as they are
+    smallest, largest = (over_rows(pick, sizes, empty=1.0) for pick in (np.minimum, np.maximum))
+    enough = 1e3 * np.maximum(np.maximum(excess, smallest), 1e-12 * largest)
+    if not (largest > enough).any():
+        return matrix
+
+    binary = matrix.integer & (matrix.lower == 0) & (matrix.upper == 1)
+    row = np.repeat(np.arange(len(enough)), np.diff(rows.indptr))
+    entries = np.where(binary[rows.indices], rows.data.clip(-enough[row], enough[row]), rows.data)
+    # Where the row is on when the binary is 1, its limit moves with the coefficient.
+    on_at_one = (rows.data > 0) == from_above[row]
+    moved = np.bincount(row, (entries - rows.data) * on_at_one, len(enough))
+    return replace(
+        matrix,
+        rows=sparse.csr_array((entries, rows.indices, rows.indptr), rows.shape),
+        row_lower=matrix.row_lower + moved,
+        row_upper=matrix.row_upper + moved,
+    )
 
 
 def scale(matrix: Matrix) -> tuple[Matrix, Scaling]:

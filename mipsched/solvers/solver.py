@@ -34,6 +34,7 @@ class Solver:
     def __init__(self, options: SolverOptions | None = None) -> None:
         self.options = options or SolverOptions()
         self._worker: WorkerProcess | None = None
+        self._kill_worker: Callable[[], object] = lambda: None
 
     def __enter__(self) -> Self:
         return self
@@ -42,9 +43,8 @@ class Solver:
         self.close()
 
     def close(self) -> None:
-        if self._worker is not None:
-            self._kill_worker()
-            self._worker = None
+        self._kill_worker()
+        self._worker = None
 
     def solve(
         self,
@@ -165,7 +165,7 @@ class _Best:
         if stopped_by == "infeasible":  # yet we hold a solution, so trust nothing that it said
             stopped_by, self.bound = "solver_error", math.inf
         # Solvers ignore improvements below an absolute tolerance.
-        slack = 1e-4 + 1e-7 * abs(self.objective) if stopped_by == "gap" else 0.0
+        slack = 1e-7 * abs(self.objective) + (1e-4 if stopped_by == "gap" else 1e-9)
         proved = (
             self.x is not None and self.job.reached(self.objective + slack, self.bound) == "gap"
         )
@@ -176,7 +176,7 @@ class _Best:
         elif stopped_by == "gap":
             stopped_by = "solver_error" if self.x is None or self.awaited else "solver_limit"
         if stopped_by in ("crash", "out_of_memory"):
-            log.warning("The solver's process died, most likely for want of memory.")
+            log.warning("The solver's process died: it may have run out of memory.")
 
         x, original = self._original_x(), self.reduction.original
         objective = None if x is None else original.value(x)
@@ -196,14 +196,11 @@ class _Best:
 
     def _improve(self, x: Floats) -> bool:
         matrix = self.reduction.matrix
-        # Rounding a nearly whole number can break a row in which it has a huge coefficient.
-        for candidate in (tidy(matrix, x), x):
-            if matrix.violation(candidate) <= FEASIBLE:
-                if (value := matrix.value(candidate)) <= self.objective:
-                    return False
-                self.x, self.objective = candidate, value
-                return True
-        return False
+        x = tidy(matrix, x)
+        if not (matrix.value(x) > self.objective and matrix.violation(x) <= FEASIBLE):
+            return False
+        self.x, self.objective = x, matrix.value(x)
+        return True
 
     def _original_x(self) -> Floats | None:
         return None if self.x is None else self.reduction.expand(self.x)
