@@ -1,0 +1,129 @@
+"""Write a synthetic deposit, and a plan whose limits are scaled to it. See docs/generate.md."""
+
+import math
+import numbers
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mipsched.mine.deposit import Deposit
+from mipsched.mine.settings import MAX_PERIODS
+from mipsched.mine.synthetic import copper_deposit, iron_deposit
+from mipsched.studies.generated_plans import copper_plan, iron_plan
+from mipsched.support.errors import InputError, suggest
+from mipsched.support.files import output_folder, write_text
+from mipsched.support.machine import require_memory
+
+KINDS = ("iron", "copper")
+
+# The sizes of the papers' case studies, as arguments of `generate`.
+PRESETS: dict[str, dict[str, Any]] = {
+    "iron_120": {"blocks": 120, "periods": 4, "cuts": 21},
+    "iron_2598": {"blocks": 2_598, "periods": 12, "cuts": 148},
+    "iron_19492": {"blocks": 19_492, "periods": 17, "cuts": 600, "strip_ratio": 2.67},
+    "iron_170000": {"blocks": 170_000, "periods": 20, "cuts": 2_000, "strip_ratio": 2.67},
+    "copper_7107": {
+        "kind": "copper",
+        "blocks": 7_107,
+        "periods": 5,
+        "realizations": 15,
+        "held_out": 10,
+    },
+    "copper_32760": {"kind": "copper", "blocks": 32_760, "periods": 10, "realizations": 50},
+}
+
+_FEWEST_BLOCKS = 10
+_IRON_STRIP_RATIO = 0.85
+
+
+def preset(name: str) -> dict[str, Any]:
+    """The arguments of `generate` that make a named deposit."""
+    if name not in PRESETS:
+        raise InputError(f"There is no preset '{name}'. {suggest(name, PRESETS)}")
+    return dict(PRESETS[name])
+
+
+def generate(
+    folder: str | Path,
+    blocks: int = 2_598,
+    kind: str = "iron",
+    realizations: int = 0,
+    held_out: int = 0,
+    periods: int | None = None,
+    seed: int = 0,
+    *,
+    cuts: int | None = None,
+    strip_ratio: float | None = None,
+    overwrite: bool = False,
+) -> Path:
+    """Write blocks.csv and plan.toml into `folder`, and return the plan's path."""
+    _check_deposit(blocks, kind, realizations, held_out, seed, strip_ratio)
+    if periods is None:
+        periods = min(20, max(2, round((0.85 if kind == "iron" else 0.27) * blocks ** (1 / 3))))
+    _check_count("periods", periods, 1, min(MAX_PERIODS, blocks // 4))
+    if cuts is not None:
+        _check_count("cuts", cuts, 1, blocks)
+    needed = blocks * (600 + 60 * (realizations + held_out))
+    require_memory(
+        needed, f"A deposit of {blocks:,} blocks", "Ask for fewer blocks or realizations."
+    )
+    folder = output_folder(folder)
+
+    if kind == "iron":
+        ratio = strip_ratio or _IRON_STRIP_RATIO
+        deposit = iron_deposit(blocks, ratio, realizations, held_out, seed)
+        cuts = cuts or min(blocks, round(3 * math.sqrt(blocks)))
+        plan = iron_plan(deposit, periods, cuts, realizations, seed)
+    else:
+        deposit = copper_deposit(blocks, realizations, held_out, seed)
+        plan = copper_plan(deposit, periods, cuts, realizations, seed)
+    table = _table(deposit, realizations).to_csv(index=False, lineterminator="\n")
+
+    texts = {folder / "blocks.csv": table, folder / "plan.toml": plan}
+    for path, text in texts.items():
+        if not overwrite and path.is_file() and path.read_text("utf-8", "replace") != text:
+            raise InputError(
+                f"{path}: a different file is already there. "
+                "Choose another folder with --out, or replace it with --overwrite."
+            )
+    for path, text in texts.items():
+        write_text(path, text)
+    return folder / "plan.toml"
+
+
+def _table(deposit: Deposit, realizations: int) -> pd.DataFrame:
+    """The first grade is the uncertain one. Held-out realizations are numbered after the rest."""
+    assert deposit.tonnes is not None and deposit.rock is not None
+    columns: dict[str, Any] = dict(zip("xyz", ((deposit.cell + 0.5) * deposit.size).T, strict=True))
+    columns["rock"] = pd.Categorical.from_codes(deposit.rock, deposit.rock_names)
+    columns["tonnes"] = deposit.tonnes.astype(int)
+    for position, (name, grades) in enumerate(deposit.grades.items()):
+        if realizations and position == 0:
+            every = [*grades, *deposit.held_out.get(name, ())]
+            columns |= {f"{name}_{number}": each for number, each in enumerate(every, 1)}
+        else:
+            columns[name] = grades[0]
+    return pd.DataFrame(columns)
+
+
+def _check_deposit(
+    blocks: int, kind: str, realizations: int, held_out: int, seed: int, strip_ratio: float | None
+) -> None:
+    if kind not in KINDS:
+        raise InputError(f"There is no kind '{kind}'. {suggest(str(kind), KINDS)}")
+    _check_count("blocks", blocks, _FEWEST_BLOCKS, 10**9)
+    _check_count("realizations", realizations, 0, 1_000)
+    _check_count("held_out", held_out, 0, 1_000)
+    _check_count("seed", seed, 0, 2**63)
+    if held_out and not realizations:
+        raise InputError("Held-out realizations need others to plan with. Add --realizations.")
+    if strip_ratio is not None and kind != "iron":
+        raise InputError("Copper's strip ratio follows from its cutoff. Leave --strip-ratio out.")
+    if strip_ratio is not None and not 0.1 <= strip_ratio <= 10:
+        raise InputError(f"strip_ratio: {strip_ratio} is not from 0.1 to 10 t of waste a t of ore.")
+
+
+def _check_count(name: str, count: Any, least: int, most: int) -> None:
+    if not (isinstance(count, numbers.Integral) and least <= int(count) <= most):
+        raise InputError(f"{name}: {count!r} is not a whole number from {least} to {most:,}.")
