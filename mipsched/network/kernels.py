@@ -1,0 +1,357 @@
+"""The simulator, whole and incremental. These kernels call each other, so they share a file.
+
+Registers are [period, register, scenario]: each step of the tape runs over all scenarios at once.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mipsched.network.tape import NOTHING, Code, Op
+from mipsched.support.arrays import Bools, Floats, Ints
+from mipsched.support.kernels import inlined, kernel
+
+MOVE_BLOCKS, SWAP_BLOCKS, REDIRECT = 0, 1, 2  # the neighbourhoods
+_CONE_CHANCE = 0.1  # of dragging others along, when a block cannot move alone
+_TRIES = 400  # random draws in search of a block that can move
+
+
+class Wiring(NamedTuple):
+    """Where a period's inputs and outputs lie among its registers."""
+
+    code: Code
+    feeds: Ints  # [feed, attribute]
+    brought: Ints  # [stock]
+    carried: Ints  # [stock]
+    splits: Ints  # [split]
+    split_share: Ints  # [period, split]: its place among one scenario's shares, or -1
+    cash: int
+    excess: Ints  # [side]
+    exponent: Floats  # [side]
+    weight: Floats  # [period, side]: a soft limit's cost, or the search's charge on a hard one
+
+
+class Parcels(NamedTuple):
+    """What the mines yield, in the lots for which a destination is chosen."""
+
+    amounts: Floats  # [parcel, attribute, scenario]
+    period: Ints  # [parcel]
+    start: Ints  # [parcel + 1]: its options, which are the first shares of a solution
+    feed: Ints  # [option]
+
+
+class Blocks(NamedTuple):
+    """The blocks whose periods may change."""
+
+    amounts: Floats  # [block, attribute, scenario]
+    cluster: Ints  # [block, scenario]
+    parcel: Ints  # [cluster, period]; -1 while the mine is closed
+    link_start: Ints  # [2, block + 1]: into `links`, for predecessors and for successors
+    links: Ints
+
+
+class Walk(NamedTuple):
+    """The state of a local search, and its scratch space."""
+
+    registers: Floats
+    worth: Floats  # [period], summed over scenarios
+    choice: Ints  # [parcel]: its option
+    period: Ints  # [block]; the number of periods means never
+    inputs: Ints  # the registers that a move may change
+    saved: Floats  # [period, input, scenario], for the touched periods
+    touched: Bools  # [period]
+    trial_worth: Floats  # [period]
+    lane_worth: Floats  # [scenario]
+    moved: Ints  # [most blocks in a move, 2]: block and former period
+
+
+@kernel
+def run_tape(code: Code, r: Floats) -> None:
+    """Fill in every computed register of `r[register, lane]`."""
+    steps, knots, lanes = code.steps, code.knots, r.shape[1]
+    for step in range(len(steps)):
+        op, out, a, b = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3]
+        if op == Op.ADD:
+            for s in range(lanes):
+                r[out, s] = r[a, s] + r[b, s]
+        elif op == Op.MUL:
+            for s in range(lanes):
+                r[out, s] = r[a, s] * r[b, s]
+        elif op == Op.SUB:
+            for s in range(lanes):
+                r[out, s] = r[a, s] - r[b, s]
+        elif op == Op.DIV:
+            for s in range(lanes):
+                quotient = r[a, s] / r[b, s]
+                r[out, s] = quotient if abs(r[b, s]) > NOTHING else 0.0
+        elif op == Op.TABLE:
+            first, last = code.table_start[b], code.table_start[b + 1] - 1
+            for s in range(lanes):
+                r[out, s] = knots[first, 1]
+            for knot in range(first, last):
+                x, slope = knots[knot, 0], knots[knot, 2]
+                width = knots[knot + 1, 0] - x
+                for s in range(lanes):
+                    r[out, s] += slope * min(max(r[a, s] - x, 0.0), width)
+        else:
+            for s in range(lanes):
+                r[out, s] = _seldom_used(op, r[a, s], r[b, s])
+
+
+@inlined
+def _seldom_used(op: int, x: float, y: float) -> float:
+    if op == Op.MIN:
+        return min(x, y)
+    if op == Op.MAX:
+        return max(x, y)
+    if op == Op.SIGN:
+        return -1.0 if x < -NOTHING else 1.0
+    if op == Op.LESS:
+        return 1.0 if x < y else 0.0
+    if op == Op.EXP:
+        return math.exp(min(x, 200.0))
+    if op == Op.LOG:
+        return math.log(x) if x > NOTHING else 0.0
+    power = x**y
+    return power if math.isfinite(power) else 0.0
+
+
+@kernel
+def _run_period(wiring: Wiring, r: Floats, period: int, worth: Floats) -> None:
+    """`worth[scenario]` becomes the period's cash less its charges."""
+    run_tape(wiring.code, r)
+    for s in range(len(worth)):
+        worth[s] = r[wiring.cash, s]
+    for side in range(len(wiring.excess)):
+        weight, exponent = wiring.weight[period, side], wiring.exponent[side]
+        if weight > 0:
+            for s in range(len(worth)):
+                excess = r[wiring.excess[side], s]
+                if excess > 0:
+                    worth[s] -= weight * (excess if exponent == 1 else excess**exponent)
+
+
+@inlined
+def _deliver(r: Floats, feed: Ints, amounts: Floats, share: float) -> None:
+    for attribute in range(len(feed)):
+        for s in range(r.shape[1]):
+            r[feed[attribute], s] += share * amounts[attribute, s]
+
+
+@kernel
+def simulate(wiring: Wiring, parcels: Parcels, shares: Floats, r: Floats, worth: Floats) -> None:
+    """Run every period and scenario. On entry `r` holds only constants and figures."""
+    periods, _, scenarios = r.shape
+    for parcel in range(len(parcels.period)):
+        for option in range(parcels.start[parcel], parcels.start[parcel + 1]):
+            if shares[option] > 0:
+                feed = wiring.feeds[parcels.feed[option]]
+                _deliver(r[parcels.period[parcel]], feed, parcels.amounts[parcel], shares[option])
+    first = len(parcels.feed)
+    each = (len(shares) - first) // scenarios
+    for t in range(periods):
+        for split in range(len(wiring.splits)):
+            place = wiring.split_share[t, split]
+            if place >= 0:
+                for s in range(scenarios):
+                    r[t, wiring.splits[split], s] = shares[first + s * each + place]
+        _run_period(wiring, r[t], t, worth[t])
+        for stock in range(len(wiring.carried) if t + 1 < periods else 0):
+            for s in range(scenarios):
+                r[t + 1, wiring.brought[stock], s] = r[t, wiring.carried[stock], s]
+
+
+@kernel
+def _touch(walk: Walk, t: int) -> None:
+    """Save a period's inputs before their first change, so that a refusal is undone exactly."""
+    if not walk.touched[t]:
+        walk.touched[t] = True
+        for i in range(len(walk.inputs)):
+            for s in range(walk.saved.shape[2]):
+                walk.saved[t, i, s] = walk.registers[t, walk.inputs[i], s]
+
+
+@kernel
+def _gain(wiring: Wiring, walk: Walk) -> float:
+    """Run the touched periods again, and any later one whose stocks change as a result."""
+    r, gain = walk.registers, 0.0
+    for t in range(len(r)):
+        if walk.touched[t]:
+            _run_period(wiring, r[t], t, walk.lane_worth)
+            walk.trial_worth[t] = walk.lane_worth.sum()
+            gain += walk.trial_worth[t] - walk.worth[t]
+            for stock in range(len(wiring.carried) if t + 1 < len(r) else 0):
+                before, after = wiring.brought[stock], wiring.carried[stock]
+                for s in range(r.shape[2]):
+                    if r[t + 1, before, s] != r[t, after, s]:
+                        if not walk.touched[t + 1]:
+                            _touch(walk, t + 1)
+                        r[t + 1, before, s] = r[t, after, s]
+    return gain / r.shape[2]
+
+
+@inlined
+def _settle(walk: Walk, accepted: bool) -> None:
+    for t in range(len(walk.touched)):
+        if walk.touched[t] and accepted:
+            walk.worth[t] = walk.trial_worth[t]
+        elif walk.touched[t]:
+            for i in range(len(walk.inputs)):
+                for s in range(walk.saved.shape[2]):
+                    walk.registers[t, walk.inputs[i], s] = walk.saved[t, i, s]
+        walk.touched[t] = False
+
+
+@inlined
+def _added(total: float, amount: float) -> float:
+    """Taking away the last of a flow leaves zero, not rounding dust with a grade of its own."""
+    return 0.0 if abs(total + amount) < 1e-9 * abs(amount) else total + amount
+
+
+@kernel
+def _shift(
+    wiring: Wiring, parcels: Parcels, blocks: Blocks, walk: Walk, count: int, book: bool
+) -> None:
+    """Carry the moved blocks between periods: in the feeds, or with `book` in the parcels."""
+    r, amounts = walk.registers, blocks.amounts
+    for i in range(2 * count):
+        block, leaving = walk.moved[i // 2, 0], i % 2 == 0
+        t, sign = (walk.moved[i // 2, 1], -1.0) if leaving else (walk.period[block], 1.0)
+        if t == len(r):
+            continue
+        if not book:
+            _touch(walk, t)
+        for s in range(r.shape[2]):
+            parcel = blocks.parcel[blocks.cluster[block, s], t]
+            feed = parcels.feed[walk.choice[parcel]]
+            for a in range(amounts.shape[1]):
+                amount = sign * amounts[block, a, s]
+                if book:
+                    parcels.amounts[parcel, a, s] = _added(parcels.amounts[parcel, a, s], amount)
+                else:
+                    r[t, wiring.feeds[feed, a], s] = _added(r[t, wiring.feeds[feed, a], s], amount)
+
+
+@inlined
+def _reach(blocks: Blocks, period: Ints, block: int, later: int, periods: int) -> int:
+    """The furthest period to which a block can move alone."""
+    furthest = periods if later else 0
+    for link in range(blocks.link_start[later, block], blocks.link_start[later, block + 1]):
+        other = period[blocks.links[link]]
+        furthest = min(furthest, other) if later else max(furthest, other)
+    return furthest
+
+
+@inlined
+def _drag(blocks: Blocks, walk: Walk, block: int, target: int, later: int) -> int:
+    """Move a block and all that its slopes take along. Returns their number, negated if too many."""
+    period, moved = walk.period, walk.moved
+    moved[0, 0], moved[0, 1], period[block] = block, period[block], target
+    done, count = 0, 1
+    while done < count:
+        block = moved[done, 0]
+        for link in range(blocks.link_start[later, block], blocks.link_start[later, block + 1]):
+            other = blocks.links[link]
+            if period[other] < target if later else period[other] > target:
+                if count == len(moved) - 1:
+                    return -count
+                moved[count, 0], moved[count, 1], period[other] = other, period[other], target
+                count += 1
+        done += 1
+    return count
+
+
+@inlined
+def _put_back(walk: Walk, count: int) -> None:
+    for i in range(count - 1, -1, -1):
+        walk.period[walk.moved[i, 0]] = walk.moved[i, 1]
+
+
+@kernel
+def _propose_blocks(blocks: Blocks, walk: Walk, swap: bool, rng: np.random.Generator) -> int:
+    """Change the periods of some blocks, keeping the slopes, and return how many."""
+    period, periods = walk.period, len(walk.worth)
+    for _ in range(_TRIES):
+        block, later = int(rng.random() * len(period)), int(rng.random() < 0.5)
+        now, step = period[block], 2 * later - 1
+        room = abs(_reach(blocks, period, block, later, periods) - now)
+        if room == 0 and (swap or rng.random() > _CONE_CHANCE):
+            continue
+        target = now + step * (1 + int(rng.random() * room) if rng.random() < 0.5 else 1)
+        parcel = blocks.parcel[blocks.cluster[block, 0]]
+        while 0 <= target < periods and parcel[target] < 0:
+            target += step
+        if not 0 <= target <= periods:
+            continue
+        count = _drag(blocks, walk, block, target, later)
+        if count < 0:
+            _put_back(walk, -count)
+            continue
+        for _ in range(_TRIES if swap else 0):
+            other = int(rng.random() * len(period))
+            if period[other] == target and other != block:
+                reaches = step * (_reach(blocks, period, other, 1 - later, periods) - now) <= 0
+                if reaches and (
+                    now == periods or blocks.parcel[blocks.cluster[other, 0], now] >= 0
+                ):
+                    walk.moved[count, 0], walk.moved[count, 1], period[other] = other, target, now
+                    return count + 1
+        return count
+    return 0
+
+
+@kernel
+def _redirect(wiring: Wiring, parcels: Parcels, walk: Walk, parcel: int, option: int) -> None:
+    r, t, amounts = walk.registers, parcels.period[parcel], parcels.amounts
+    old, new = parcels.feed[walk.choice[parcel]], parcels.feed[option]
+    _touch(walk, t)
+    for a in range(amounts.shape[1]):
+        for s in range(amounts.shape[2]):
+            r[t, wiring.feeds[old, a], s] = _added(
+                r[t, wiring.feeds[old, a], s], -amounts[parcel, a, s]
+            )
+            r[t, wiring.feeds[new, a], s] += amounts[parcel, a, s]
+
+
+@kernel
+def wander(
+    wiring: Wiring,
+    parcels: Parcels,
+    blocks: Blocks,
+    walk: Walk,
+    open_parcels: Ints,
+    neighbourhood: Ints,
+    temperature: Floats,
+    gains: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Try a move in each `neighbourhood[i]` by Metropolis's rule, and note its gain.
+
+    `temperature` is [neighbourhood, period]. Between moves, the inputs in `walk.registers` and
+    `walk.worth` are those of a full simulation.
+    """
+    for move in range(len(neighbourhood)):
+        kind, count, parcel, option = neighbourhood[move], 0, 0, 0
+        if kind == REDIRECT:
+            parcel = open_parcels[int(rng.random() * len(open_parcels))]
+            first, options = (
+                parcels.start[parcel],
+                parcels.start[parcel + 1] - parcels.start[parcel],
+            )
+            ahead = 1 + int(rng.random() * (options - 1))
+            option = first + (walk.choice[parcel] - first + ahead) % options
+            _redirect(wiring, parcels, walk, parcel, option)
+        else:
+            count = _propose_blocks(blocks, walk, kind == SWAP_BLOCKS, rng)
+            _shift(wiring, parcels, blocks, walk, count, np.bool_(False))
+        first_period = walk.touched.argmax()
+        gains[move] = _gain(wiring, walk)
+        accepted = gains[move] > temperature[kind, first_period] * math.log(1.0 - rng.random())
+        _settle(walk, accepted)
+        if not accepted:
+            _put_back(walk, count)
+        elif kind == REDIRECT:
+            walk.choice[parcel] = option
+        else:
+            _shift(wiring, parcels, blocks, walk, count, np.bool_(True))
