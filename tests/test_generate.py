@@ -5,9 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import typer
 from scipy import sparse
 from scipy.optimize import milp
+from typer.testing import CliRunner
 
+from mipsched.cli.generate import generate as command
 from mipsched.io.load import load
 from mipsched.mine.synthetic import copper_deposit, iron_deposit, pit_cells
 from mipsched.studies.generate import PRESETS, generate, preset
@@ -146,7 +149,10 @@ def test_an_edited_plan_is_kept(tmp_path):
     assert plan.read_text() == "mine"
 
 
-def test_options_override_a_preset(cli, tmp_path):
-    assert cli("generate", "iron_120", "--periods", 3).returncode == 0
+def test_options_override_a_preset(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    app = typer.Typer()
+    app.command()(command)
+    assert CliRunner().invoke(app, ["iron_120", "--periods", "3"]).exit_code == 0
     plan = tomllib.loads((tmp_path / "results" / "iron_120" / "plan.toml").read_text())
     assert (plan["schedule"]["periods"], plan["schedule"]["cuts"]) == (3, 21)

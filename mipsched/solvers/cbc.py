@@ -50,7 +50,9 @@ def run_cbc(job: Job, send: Send, stop: threading.Event, folder: Path) -> Report
         # The bounds that CBC prints after an LP was cut short are not to be trusted.
         cut_short = stop.is_set() or time.monotonic() >= deadline
         if log.read(line, trust_bounds=not cut_short):
-            send(Report(bound=log.bound, nodes=log.nodes, held=log.held))
+            # What is left of the tree may be worth less than the incumbent.
+            bound = max(log.bound, log.held)
+            send(Report(bound=bound, nodes=log.nodes, held=log.held))
     process.wait()
     finished.set()
     early = "interrupt" if stop.is_set() else "time_limit" if time.monotonic() >= deadline else None

@@ -85,7 +85,7 @@ def lp_lines(
             yield f" {lower!r} <= {name} <= {upper!r}"
     if arrays.integer.any():
         yield "Generals"
-        yield from (f" {columns[column]}" for column in np.flatnonzero(arrays.integer))
+        yield from (f" {columns[column]}" for column in np.flatnonzero(arrays.integer).tolist())
     yield "End"
 
 

@@ -81,7 +81,7 @@ def checked_for_highs(options: Mapping[str, Any]) -> dict[str, Any]:
 def _highs_takes(highs: Any, name: str, text: str, kind: type) -> bool:
     """HiGHS reads text that is not a number as 0, so numbers are read here."""
     try:
-        value = kind(text) if kind in (int, float) else text
+        value: Any = kind(text) if kind in (int, float) else text
         if kind is int and abs(value) >= 2**31:
             return False
     except ValueError:
