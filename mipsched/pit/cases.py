@@ -34,8 +34,8 @@ class Sequences:
         present = np.bincount(key) > 0
         self._of_block = (np.cumsum(present) - 1)[key]
         self._shell, self._bench = np.divmod(np.flatnonzero(present), benches)
-        self._cash = np.array([np.bincount(self._of_block, row) for row in pace.cash])
-        self._use = np.array([np.bincount(self._of_block, row) for row in pace.use])
+        self._cash = _totals(pace.cash, self._of_block)
+        self._use = _totals(pace.use, self._of_block)
         self._block_cash = pace.cash
 
         periods = len(pace.discount)
@@ -54,11 +54,9 @@ class Sequences:
         """As `best_case`. The shells of a bench are mined together, in proportion."""
         inside = self._shell <= last_shell
         bench = self._bench[inside]
-        cash, use = (
-            np.array([np.bincount(bench, row[inside]) for row in amount], np.float64)
-            for amount in (self._cash, self._use)
+        return self._npv(
+            _totals(self._cash[:, inside], bench), _totals(self._use[:, inside], bench)
         )
-        return self._npv(cash, use)
 
     def discounted_values(self) -> Floats:
         """Each block's value, discounted from the time at which the best case mines it."""
@@ -73,6 +71,10 @@ class Sequences:
         worth = np.zeros((len(self._worth), use.shape[1]))
         use, used = np.ascontiguousarray(use, np.float64), np.zeros(len(use))
         return worth, _mine_in_order(use, self._capacity, self._worth, used, worth)
+
+
+def _totals(amounts: Floats, group: Ints) -> Floats:
+    return np.array([np.bincount(group, row) for row in amounts], np.float64)
 
 
 @in_place_kernel

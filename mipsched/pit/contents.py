@@ -67,12 +67,15 @@ def _routed(bare: Contents, problem: Problem, block: Ints, timed: bool) -> Conte
     if (plan := problem.plan) is None:
         return replace(bare, resources=amounts, pace=pace)
     tonnes, plants = amounts["tonnes"], plan.destinations
-    ore = sum(amounts[f"{name} tonnes"] for name in plants) if plants else tonnes * (bare.value > 0)
+
+    def fed(quantity: str) -> Floats:
+        return np.sum([amounts[f"{name} {quantity}"] for name in plants], axis=0)
+
+    ore = fed("tonnes") if plants else tonnes * (bare.value > 0)
     grade_tonnes = {}
     for element, grade in plan.grades.items():
         if plants:
-            metal = sum(amounts[f"{name} {element} metal"] for name in plants)
-            grade_tonnes[element] = metal / METAL_PER_TONNE[grade.unit]
+            grade_tonnes[element] = fed(f"{element} metal") / METAL_PER_TONNE[grade.unit]
         elif problem.deposit is not None:
             grade_tonnes[element] = ore * problem.expected(problem.deposit.grades[element])[block]
     return replace(bare, tonnes=tonnes, ore=ore, grade_tonnes=grade_tonnes, pace=pace)

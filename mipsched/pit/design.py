@@ -59,7 +59,8 @@ def design(
         pit = shells.pit(settings.revenue_factor)
     else:
         pit = (solve or site.ground.best_pit)(values)
-    return Design(pit, values, shells, pushbacks and _pushbacks(site, pushbacks, shells, pit))
+    pushback = _pushbacks(site, pushbacks, shells, pit) if pushbacks else None
+    return Design(pit, values, shells, pushback)
 
 
 def _factors(settings: Pits, pushbacks: Pushbacks | None) -> list[float]:
@@ -106,7 +107,7 @@ def _pushbacks(site: Site, asked: Pushbacks, shells: Shells | None, pit: Bools) 
     if asked.factors:
         last_shells = np.searchsorted(shells.factors, sorted(asked.factors))
     else:
-        tonnes = site.deposit and site.deposit.tonnes
+        tonnes = site.deposit.tonnes if site.deposit else None
         added = np.bincount(shell, None if tonnes is None else tonnes[pit])
         last_shells = even_shells(added.astype(np.float64), asked.count or 1)[:-1]
     pushback = np.zeros(site.blocks, np.int32)

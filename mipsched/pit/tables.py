@@ -1,7 +1,10 @@
 """A pit in figures: by bench, by shell and by pushback, and the angles of its walls."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mipsched.mine.deposit import Deposit
 from mipsched.mine.patterns import achieved_angles
@@ -18,7 +21,7 @@ _ROOM = 200  # cells: a narrow model would cut a pattern short, and hide its ang
 def totals(contents: Contents, group: Ints, groups: int, cumulative: bool = False) -> pd.DataFrame:
     """Amounts for each group from 0 to `groups - 1`. Blocks of higher groups are left out."""
 
-    def total(amount: Floats | None) -> Floats:
+    def total(amount: Floats | None) -> NDArray[Any]:
         sums = np.bincount(group, amount, groups)[:groups]
         return np.cumsum(sums) if cumulative else sums
 

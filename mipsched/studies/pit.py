@@ -82,7 +82,7 @@ def pit(
         status=status,
         stopped_by=answer.stopped_by if answer else "gap",
         objective=None if status == "no_solution" else value,
-        bound=value if status == "optimal" else answer and answer.bound,
+        bound=answer.bound if answer and status != "optimal" else value,
         method=method,
         solver=solver if answer else None,
         seconds=seconds | {"total": clock.elapsed},
