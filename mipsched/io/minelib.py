@@ -56,10 +56,10 @@ def read_minelib(path: str | Path) -> Instance:
     problem = None
     if file.kind != "UPIT":
         problem = replace(file.problem(values, precedence), deposit=deposit, input_hash=input_hash)
-    return Instance(file.name, _best(values), precedence, deposit, problem, input_hash)
+    return Instance(file.name, best_values(values), precedence, deposit, problem, input_hash)
 
 
-def _best(values: Floats) -> Floats:
+def best_values(values: Floats) -> Floats:
     """A block that may go nowhere costs more than the whole deposit earns, but no more."""
     best = values.max(axis=1)
     return np.where(best > FORBIDDEN, best, -1 - 2 * best[best > 0].sum())

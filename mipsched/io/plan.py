@@ -11,12 +11,14 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from mipsched.io.text import digest, read_text
+from mipsched.io.text import digest, kind_of, read_text
 from mipsched.mine.plan import Plan
 from mipsched.mine.plan_checks import conflicts, omissions
 from mipsched.support.errors import InputError, suggest
 
 PlanSource = str | Path | Mapping[str, Any]
+
+_NOT_PLANS = (".csv", ".tsv", ".xlsx", ".parquet", ".out", ".dat", ".gslib", ".blocks", ".prec")
 
 
 def parse_overrides(settings: Iterable[str] | None) -> dict[str, Any]:
@@ -68,6 +70,11 @@ def plan_hash(source: PlanSource, overrides: Mapping[str, Any] | None, plan: Pla
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    if kind_of(path) in _NOT_PLANS and path.is_file():
+        remedy = f"Draft one for these blocks with `mipsched init {path}`."
+        if kind_of(path) == ".prec":
+            remedy = "Give the .upit, .cpit or .pcpsp file beside it."
+        raise InputError(f"{path} is not a plan. {remedy}")
     text = read_text(path).decode()
     try:
         return tomllib.loads(text)

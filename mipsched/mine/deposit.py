@@ -1,5 +1,7 @@
 """Where the blocks are and what they are made of, before any economics."""
 
+import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,6 +11,12 @@ from numpy.typing import NDArray
 
 from mipsched.mine.grid import Triple, turned
 from mipsched.support.arrays import Bools, Floats, Ints
+
+
+def label_key(label: str) -> str:
+    """A rock type or other label as it is compared, so that 'Oxide ' is 'oxide' and 2.0 is 2."""
+    text = unicodedata.normalize("NFKC", label).strip().casefold()
+    return f"{float(text):.15g}" if re.fullmatch(r"[+-]?[0-9]{1,15}(\.[0-9]*)?", text) else text
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mipsched.mine.deposit import Deposit
+from mipsched.mine.deposit import Deposit, label_key
 from mipsched.mine.plan import METAL_PER_TONNE, TONNES_IN, Operation, Plan, Plant
 from mipsched.support.arrays import Bools, Floats, Ints
 
@@ -89,8 +89,8 @@ def _takes(
 ) -> Bools:
     takes = np.ones((1, 1), dtype=bool)
     if plant.accepts is not None and rock is not None:
-        wanted = {name.strip().casefold() for name in plant.accepts}
-        takes = np.array([name.casefold() in wanted for name in rock_names])[rock][None]
+        wanted = set(map(label_key, plant.accepts))
+        takes = np.array([label_key(name) in wanted for name in rock_names])[rock][None]
     for element, cutoff in plant.cutoff.items():
         takes = takes & (grades[element] >= cutoff)
     return takes

@@ -1,0 +1,37 @@
+"""`mipsched init`"""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mipsched.cli.common import Set, answers
+from mipsched.support.errors import InputError
+
+
+def init(
+    blocks: Annotated[
+        Path, typer.Argument(metavar="BLOCKS", help="A block model: CSV, Excel, Parquet, GSLIB...")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where to write plan.toml, or a .toml file's name.")
+    ] = Path(),
+    settings: Set = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing plan.")] = False,
+) -> None:
+    """Write a commented plan for a block model, from what the file holds."""
+    from mipsched.cli.inspect import print_grid
+    from mipsched.io.draft import GUESS, draft_plan
+    from mipsched.io.plan import parse_overrides
+    from mipsched.support.files import write_text
+
+    target = out if out.suffix.lower() == ".toml" else out / "plan.toml"
+    if target.exists() and not force:
+        raise InputError(f"{target} exists already. Choose another with --out, or add --force.")
+    draft = draft_plan(blocks, target.parent, parse_overrides(settings))
+    write_text(target, draft.text)
+    print_grid(draft.deposit)
+    answers.print(f"\nWrote {target}. Its lines marked {GUESS} are placeholders. Next:")
+    for command in ("inspect", "pit", "solve"):
+        answers.print(f"  mipsched {command} {shlex.quote(str(target))}")

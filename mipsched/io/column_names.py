@@ -1,0 +1,79 @@
+"""The names that mining packages give to the usual columns."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from mipsched.support.errors import InputError
+
+COLUMN_KEYS = ("tonnes", "density", "volume", "fill", "ore_fraction", "rock", "value")
+
+
+def _for_axis(forms: str, axis: str) -> str:
+    return forms.replace("@", axis)
+
+
+_CENTRE = "@ @c @centre @center @cen @cent centroid@ @centroid centre@ center@ @coord coord@ @world"
+_CENTRE += " world@ @loc @mid mid@ @m"
+_INDEX = "i@ @index index@ @ind @idx"
+_SIZE = "d@ @inc dim@ @dim size@ @size @length @len @siz"
+_COMPASS = {
+    "x": "east easting eastings este",
+    "y": "north northing northings norte",
+    "z": "rl elev elevation cota",
+}
+
+# For each role, groups of names in order of preference.
+USUAL: dict[str, tuple[str, ...]] = {
+    **{
+        axis: (_for_axis(_CENTRE, axis), _COMPASS[axis], f"{_for_axis(_INDEX, axis)} {letter}")
+        for axis, letter in zip("xyz", "ijk", strict=True)
+    },
+    **{f"size {axis}": (_for_axis(_SIZE, axis),) for axis in "xyz"},
+    "tonnes": ("tonnes tonnage tons tonne ton tonn mass totaltonnes blocktonnes rocktonnes",),
+    "density": ("density dens sg bulkdensity bd specificgravity densidad rho",),
+    "volume": ("volume vol",),
+    "rock": ("rock rocktype rockcode", "lith litho lithology material"),
+    "value": ("value blockvalue ebv bev economicvalue netvalue", "profit"),
+    "sub-block index": ("sidx subblockindex startsi",),
+}
+USUAL["z"] += ("depth",)
+
+
+def plain(name: str) -> str:
+    """A name without its letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def without_unit(name: str) -> str:
+    """As `plain`, and without a unit in brackets."""
+    return plain(re.sub(r"\s*[(\[].*[)\]]\s*$", "", name))
+
+
+def is_index(name: str) -> bool:
+    return any(without_unit(name) in USUAL[axis][2].split() for axis in "xyz")
+
+
+def candidates(role: str, names: Sequence[str]) -> list[str]:
+    """The columns that have the most preferred of the role's usual names."""
+    for group in map(str.split, USUAL[role]):
+        if found := [name for name in names if {plain(name), without_unit(name)} & set(group)]:
+            return found
+    return []
+
+
+def usual(role: str, names: Sequence[str], source: str) -> str | None:
+    """The column that plays a role, if there is one. Two are a question for the user."""
+    found = candidates(role, names)
+    if len(found) > 1:
+        key = "sub_block_size" if role.startswith("size") else role
+        raise InputError(
+            f"{source}: both '{found[0]}' and '{found[1]}' could be the {role} column. "
+            f"Set blocks.{key}, or rename one."
+        )
+    return found[0] if found else None
+
+
+def coordinate_names(cells: Sequence[str]) -> int:
+    """How many of the three axes a row of text names."""
+    return sum(bool(candidates(axis, cells)) for axis in "xyz")

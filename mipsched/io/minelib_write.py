@@ -1,0 +1,179 @@
+"""Write MineLib instances, and read and write their solutions. See docs/minelib.md."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mipsched.io.minelib import SUFFIXES, best_values
+from mipsched.io.minelib_lines import read_lines
+from mipsched.mine.deposit import Deposit
+from mipsched.mine.precedence import Precedence
+from mipsched.mine.problem import Problem
+from mipsched.mine.schedule import Schedule
+from mipsched.support.arrays import Bools, Floats
+from mipsched.support.errors import InputError
+from mipsched.support.files import write_text
+
+NOT_ALLOWED = -1e19
+
+# A resource: what each [block, route] uses, and the least and the most in each period.
+Resource = tuple[Floats, Floats, Floats]
+
+
+def write_minelib(problem: Problem, path: str | Path) -> list[Path]:
+    """Write a .upit, .cpit or .pcpsp file with its .prec and .blocks. Returns the files."""
+    path = Path(path)
+    kind = path.suffix.lower()
+    if kind not in SUFFIXES:
+        raise InputError(f"{path}: a MineLib file ends in {', '.join(SUFFIXES)}.")
+    values = sum(problem.expected(cash.amount) * cash.rate.mean() for cash in problem.cash)
+    values = np.where(problem.allowed, values, NOT_ALLOWED)
+    if kind == ".upit":
+        return write_upit(
+            problem.name, best_values(values), problem.precedence, path, problem.deposit
+        )
+    if obstacles := list(_obstacles(problem, kind)):
+        raise InputError(f"{path}: this format cannot express {'; '.join(obstacles)}.")
+    lines = _instance(
+        problem, np.where(problem.allowed, values * problem.discount[0], values), kind
+    )
+    return _write_files(path, lines, problem.precedence, problem.deposit)
+
+
+def write_upit(
+    name: str, values: Floats, precedence: Precedence, path: Path, deposit: Deposit | None = None
+) -> list[Path]:
+    lines = [*_heading(name, "UPIT", len(values)), "OBJECTIVE_FUNCTION:"]
+    return _write_files(path, lines + _rows(np.arange(len(values)), values), precedence, deposit)
+
+
+def _obstacles(problem: Problem, kind: str) -> Iterator[str]:
+    if problem.scenarios > 1:
+        yield "realizations"
+    if any(np.ptp(cash.rate) for cash in problem.cash):
+        yield "prices or costs that vary by period"
+    for limit in problem.limits:
+        if np.isfinite([limit.shortfall, limit.surplus]).any():
+            yield f"the soft limit on {limit.name}"
+    if problem.mine_all:
+        yield "mine_all"
+    if problem.stages:
+        yield "pushbacks"
+    if problem.max_active_benches or problem.max_benches_sunk:
+        yield "limits on benches"
+    if problem.general and kind == ".cpit":
+        yield "general side constraints (use .pcpsp)"
+
+
+def _resources(problem: Problem) -> Iterator[Resource]:
+    """A limit on a grade becomes one on metal less that grade's share of the feed."""
+    for limit in problem.limits:
+        amount = problem.quantities[limit.quantity][0]
+        if limit.per is None:
+            yield amount, limit.lower, limit.upper
+            continue
+        feed, free = problem.quantities[limit.per][0], np.full(problem.periods, np.inf)
+        for sign, bounds in ((-1, limit.lower), (1, limit.upper)):
+            for bound in np.unique(bounds[np.isfinite(bounds)]):
+                excess = sign * (amount - feed * bound / limit.scale)
+                yield excess, -free, np.where(bounds == bound, 0.0, free)
+
+
+def _instance(problem: Problem, values: Floats, kind: str) -> list[str]:
+    resources, general, routed = list(_resources(problem)), problem.general, kind == ".pcpsp"
+    if not routed:
+        best = values.argmax(axis=1)[:, None]
+        values = np.take_along_axis(values, best, 1)
+        resources = [(np.take_along_axis(use, best, 1), *bounds) for use, *bounds in resources]  # type: ignore[misc]
+    growth = np.append(1, problem.discount[:2])[-2:]
+    lines = [*_heading(problem.name, kind[1:].upper(), problem.blocks)]
+    lines += [f"NPERIODS: {problem.periods}"] + [f"NDESTINATIONS: {values.shape[1]}"] * routed
+    lines += [f"NRESOURCE_SIDE_CONSTRAINTS: {len(resources)}"]
+    lines += [f"NGENERAL_SIDE_CONSTRAINTS: {len(general.lower) if general else 0}"] * routed
+    lines += [f"DISCOUNT_RATE: {round(growth[0] / growth[1] - 1, 14):.14g}"]
+    lines += ["RESOURCE_CONSTRAINT_LIMITS:"]
+    for resource, (_, lower, upper) in enumerate(resources):
+        lines += [f"{resource} {t} {_bounds(lower[t], upper[t])}" for t in range(problem.periods)]
+    lines += ["OBJECTIVE_FUNCTION:", *_rows(np.arange(problem.blocks), *values.T)]
+    lines += ["RESOURCE_CONSTRAINT_COEFFICIENTS:"]
+    if resources:
+        use = np.stack([amount for amount, _, _ in resources], axis=2)
+        block, route, resource_used = at = np.nonzero(use)
+        lines += _rows(block, *[route] * routed, resource_used, use[at])
+    if general:
+        entries = general.block, general.route, general.period, general.row, general.coefficient
+        lines += [
+            "GENERAL_CONSTRAINT_COEFFICIENTS:",
+            *_rows(*entries),
+            "GENERAL_CONSTRAINT_LIMITS:",
+        ]
+        sides = zip(general.lower, general.upper, strict=True)
+        lines += [f"{row} {_bounds(low, high)}" for row, (low, high) in enumerate(sides)]
+    return lines
+
+
+def _heading(name: str, kind: str, blocks: int) -> list[str]:
+    return [f"NAME: {' '.join(name.split())}", f"TYPE: {kind}", f"NBLOCKS: {blocks}"]
+
+
+def _bounds(low: float, high: float) -> str:
+    if low == -np.inf:
+        return f"L {_figure(high)}".replace("inf", "infinity")
+    return f"G {_figure(low)}" if high == np.inf else f"I {_figure(low)} {_figure(high)}"
+
+
+def _figure(number: Any) -> str:
+    """The shortest text that reads back exactly."""
+    return str(number).removesuffix(".0")
+
+
+def _rows(*columns: Any) -> list[str]:
+    texts = (map(_figure, np.asarray(column).tolist()) for column in columns)
+    return list(map(" ".join, zip(*texts, strict=True)))
+
+
+def _write_files(
+    path: Path, lines: list[str], precedence: Precedence, deposit: Deposit | None
+) -> list[Path]:
+    needs = (precedence.of(block).tolist() for block in range(precedence.size))
+    prec = [" ".join(map(str, (block, len(above), *above))) for block, above in enumerate(needs)]
+    files = {path: [*lines, "EOF"], path.with_suffix(".prec"): prec}
+    if deposit is not None:
+        extras = [] if deposit.tonnes is None else [deposit.tonnes]
+        extras += [grade.mean(axis=0) for grade in deposit.grades.values()]
+        table = np.arange(deposit.blocks), *deposit.cell.T, *extras
+        files[path.with_suffix(".blocks")] = _rows(*table)
+    for file, content in files.items():
+        write_text(file, "\n".join(content) + "\n")
+    return list(files)
+
+
+def write_solution(schedule: Schedule, path: str | Path) -> None:
+    """Lines of `block destination period fraction`, each counted from 0."""
+    rows = _rows(schedule.block, schedule.route, schedule.period, schedule.fraction)
+    write_text(path, "".join(f"{row}\n" for row in rows))
+
+
+def read_solution(problem: Problem, path: str | Path) -> Schedule:
+    lines = read_lines(Path(path))
+    table = lines.table("block destination period fraction")
+    block = lines.indices(table[:, 0], problem.blocks, "block")
+    route = lines.indices(table[:, 1], len(problem.routes), "destination")
+    period = lines.indices(table[:, 2], problem.periods, "period")
+    fraction = table[:, 3]
+    lines.require(np.abs(fraction - 0.5) <= 0.5 + 1e-6, "a fraction lies between 0 and 1.")
+    return Schedule(block, period, route, fraction)
+
+
+def write_pit_solution(in_pit: Bools, path: str | Path) -> None:
+    """One block id a line."""
+    write_text(path, "".join(f"{block}\n" for block in np.flatnonzero(in_pit).tolist()))
+
+
+def read_pit_solution(blocks: int, path: str | Path) -> Bools:
+    lines = read_lines(Path(path))
+    in_pit = np.zeros(blocks, dtype=bool)
+    in_pit[lines.indices(lines.table("block")[:, 0], blocks, "block")] = True
+    return in_pit

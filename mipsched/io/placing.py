@@ -1,0 +1,199 @@
+"""Put each row of a block table in its cell."""
+
+import logging
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mipsched.io.column_names import candidates, is_index, usual, without_unit
+from mipsched.io.table import Table
+from mipsched.mine.grid import Grid, Misplaced, Triple, locate, spacing
+from mipsched.mine.merging import parents
+from mipsched.mine.settings import MAX_CELLS
+from mipsched.support.arrays import Floats, Ints
+from mipsched.support.errors import InputError
+
+log = logging.getLogger("mipsched")
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    cell: Ints  # [row, 3]
+    size: Triple
+    origin: Triple
+    rotation: float = 0.0
+    sized: bool = True  # False if some side of a block is assumed
+    volume: Floats | None = None  # [row], if the rows are sub-blocks
+
+
+class Placing:
+    """Chooses the columns that say where blocks are, and then reads them."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self.given = table, table.given
+        self.axes = self._axis_columns()
+        self.extents = self._extent_columns() if self.axes else []
+
+    def _axis_columns(self) -> list[str]:
+        table, axes = self.table, {}
+        for axis in "xyz":
+            named = getattr(self.given, axis)
+            find = table.find(named, f"blocks.{axis}") if named else None
+            axes[axis] = find or usual(axis, table.names, table.source)
+        found = [name for name in axes.values() if name]
+        if len(found) == 3:
+            return found
+        named = any((self.given.x, self.given.y, self.given.z))
+        if not named and (self.given.shape or (table.grid and not found)):
+            return []
+        absent = next(axis for axis, name in axes.items() if not name)
+        remedy = f"Set blocks.{absent} to one of: {', '.join(table.names[:20])}."
+        if len(table.names) == 1 or not found:
+            remedy += " If the rows fill a grid in order, set blocks.shape = [nx, ny, nz]."
+        if not table.has_header and len(table.names) > 1 and not self.given.columns:
+            remedy = "The file has no header: name its columns in blocks.columns."
+        raise InputError(f"{table.source}: no column gives the blocks' {absent}. {remedy}")
+
+    def _extent_columns(self) -> list[str]:
+        table = self.table
+        if self.given.sub_block_size:
+            return [table.find(name, "blocks.sub_block_size") for name in self.given.sub_block_size]
+        found = [usual(f"size {axis}", table.names, table.source) for axis in "xyz"]
+        if (index := candidates("sub-block index", table.names)) and not self.given.parcels:
+            raise InputError(
+                f"{table.source}: the column '{index[0]}' marks an octree or flexible sub-blocked "
+                "model indexed within its parents, as Leapfrog and Evo save it, and the file does "
+                "not say how they are divided. Export centroids and sizes (x, y, z, dx, dy, dz)."
+            )
+        return [name for name in found if name] if all(found) else []
+
+    def place(self) -> Placed:
+        try:
+            return self._by_coordinates() if self.axes else self._in_order()
+        except Misplaced as error:
+            raise self._located(error) from None
+
+    def _located(self, error: Misplaced) -> InputError:
+        if not len(error.rows):
+            return InputError(f"{self.table.source}: {error}")
+        others = [self.table.place(int(row)) for row in error.rows[1:4]]
+        if len(error.rows) > 4:
+            others.append(f"{len(error.rows) - 4:,} more")
+        see = f" See also {', '.join(others)}." if others else ""
+        return self.table.fault(error.rows[0], f"{error}{see}")
+
+    def stated_shape(self) -> tuple[int, int, int] | None:
+        """The grid that the rows fill in order, if they have no coordinates."""
+        return (
+            None if self.axes else self.given.shape or (self.table.grid and self.table.grid.shape)
+        )
+
+    def _in_order(self) -> Placed:
+        given, stated, shape = self.given, self.table.grid, self.stated_shape()
+        assert shape is not None
+        cells, rows = math.prod(shape), self.table.rows
+        if cells != rows or cells > MAX_CELLS:
+            remedy = "Check blocks.shape, and that the file is whole."
+            if rows % cells == 0:
+                remedy = f"If it stacks {rows // cells} realizations, name it in `stacked`."
+            grid = " x ".join(map(str, shape))
+            raise Misplaced([], f"it has {rows:,} rows, but {grid} is {cells:,} cells. {remedy}")
+        cell = np.empty((*shape[::-1], 3), np.int32)
+        cell[..., 2], cell[..., 1], cell[..., 0] = np.ogrid[: shape[2], : shape[1], : shape[0]]
+        size = given.size or (stated and stated.size)
+        origin = given.origin or (stated and stated.origin) or (0.0, 0.0, 0.0)
+        cell = (cell[::-1] if given.z_axis == "down" else cell).reshape(-1, 3)
+        return Placed(cell, size or (1.0, 1.0, 1.0), origin, given.rotation or 0.0, bool(size))
+
+    def _column(self, name: str) -> Floats:
+        values = self.table.numbers(name)
+        self.table.refuse(~(np.abs(values) < 1e15), name, "Every block needs its place and size.")
+        return values
+
+    def _by_coordinates(self) -> Placed:
+        given = self.given
+        points = [self._column(name) for name in self.axes]
+        if given.z_axis == "down" or (not given.z_axis and without_unit(self.axes[2]) == "depth"):
+            points[2] = -points[2]
+        size = given.size
+        if self.extents:
+            extents = [self._column(name) for name in self.extents]
+            for name, extent in zip(self.extents, extents, strict=True):
+                self.table.refuse(extent <= 0, name, "A block's size must be above zero.")
+            size = size or (
+                float(extents[0].max()),
+                float(extents[1].max()),
+                float(extents[2].max()),
+            )
+            if any(np.abs(extents[axis] / size[axis] - 1).max() > 1e-3 for axis in range(3)):
+                return self._sub_blocks(points, extents, size)
+        indexed = self._indexed(points, size)
+        steps = [1.0 if indexed[axis] else size and size[axis] for axis in range(3)]
+        grid = locate(points, steps, 0.0 if any(indexed[:2]) else given.rotation)
+        self._refuse_repeats(grid)
+        self._doubt_spacing(grid, stated=size is not None or all(indexed))
+        known = size or [None if indexed[axis] else grid.size[axis] for axis in range(3)]
+        assumed = min(filter(None, known), default=1.0)
+        dx, dy, dz = (side or assumed for side in known)
+        x, y, z = (
+            (given.origin or (0.0,) * 3)[axis] + side * grid.origin[axis] * (given.origin is None)
+            if indexed[axis]
+            else grid.origin[axis]
+            for axis, side in enumerate((dx, dy, dz))
+        )
+        rotation = (given.rotation or 0.0) if any(indexed[:2]) else grid.rotation
+        return Placed(grid.cell, (dx, dy, dz), (x, y, z), rotation, all(known))
+
+    def _indexed(self, points: list[Floats], size: Triple | None) -> list[bool]:
+        """Which axes count cells. Whole numbers one apart do, when blocks are not of size one."""
+        if self.given.coordinates:
+            return [self.given.coordinates == "indices"] * 3
+        steps = [spacing(values) for values in points] if size != (1, 1, 1) else []
+        by_ones = 1 in steps and set(steps) <= {1, None}
+        if by_ones and all((values[:1000] % 1 == 0).all() for values in points):
+            return [True] * 3
+        return [
+            is_index(name) and not (values[:1000] % 1).any()
+            for name, values in zip(self.axes, points, strict=True)
+        ]
+
+    def _sub_blocks(self, points: list[Floats], extents: list[Floats], size: Triple) -> Placed:
+        order = np.lexsort(points)
+        same = np.logical_and.reduce([np.diff(values[order]) == 0 for values in points])
+        if same.any():
+            raise self._repeated(order[same.argmax() :][:2], int(same.sum()))
+        grid = parents(points, extents, size, self.given.origin, self.given.rotation)
+        volume = extents[0] * extents[1] * extents[2]
+        return Placed(grid.cell, size, grid.origin, grid.rotation, volume=volume)
+
+    def _refuse_repeats(self, grid: Grid) -> None:
+        keys = grid.keys()
+        if not self.given.parcels and not np.diff(np.sort(keys)).all():
+            order = np.argsort(keys, kind="stable")
+            same = np.flatnonzero(np.diff(keys[order]) == 0)
+            raise self._repeated(order[same[order[same + 1].argmin()] :][:2], len(same))
+
+    def _repeated(self, rows: Ints, count: int) -> InputError:
+        first, second = sorted(map(int, rows))
+        more = f" ({count:,} duplicates in all)" if count > 1 else ""
+        return self.table.fault(
+            second,
+            f"this block is a duplicate of {self.table.place(first)}{more}. Remove one, or set "
+            "blocks.parcels = true if such rows are parts of one block.",
+        )
+
+    def _doubt_spacing(self, grid: Grid, stated: bool) -> None:
+        if (axis := grid.loose_axis()) is None:
+            return
+        doubt = (
+            f"at a step of {grid.size[axis]:g} in {'xyz'[axis]}, hardly any block touches another."
+        )
+        if stated:
+            log.warning(f"{self.table.source}: {doubt} Check blocks.size.")
+            return
+        raise Misplaced(
+            [],
+            f"{doubt} If these are sub-blocks, they need their sizes in columns "
+            "(blocks.sub_block_size); otherwise set blocks.size.",
+        )

@@ -1,0 +1,189 @@
+"""A table of blocks, whatever file it came from: columns by name, and faults by line."""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from mipsched.io.column_names import plain, without_unit
+from mipsched.io.number_text import BLANKS, Unreadable, as_floats, is_number, parse, tidy
+from mipsched.io.text_layout import StatedGrid
+from mipsched.mine.deposit import label_key
+from mipsched.mine.plan import Blocks
+from mipsched.support.arrays import Bools, Floats, Ints
+from mipsched.support.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MARKED = -math.inf  # stands for a cell that holds one of the plan's null marks
+
+
+class Table:
+    """Call `fetch` with all the columns wanted, so that the file is read once."""
+
+    grid: StatedGrid | None = None
+    decimal: str | None = "."  # for a column of text that proves no decimal mark itself
+    has_header = True
+
+    def __init__(self, source: str, names: Sequence[str], given: Blocks) -> None:
+        self.source, self.given, self.rows = source, given, 0
+        self.names = _distinct(self._renamed(list(names)))
+        self._columns: dict[str, pa.ChunkedArray] = {}
+
+    def _read(self, numbers: list[str], texts: list[str]) -> pa.Table:
+        """These columns, each of doubles or of text."""
+        raise NotImplementedError
+
+    def place(self, row: int) -> str:
+        return f"data row {row}"
+
+    def _renamed(self, names: list[str]) -> list[str]:
+        given = list(self.given.columns or names)
+        if len(given) == len(names) - 4 and names[:4] == ["id", "x", "y", "z"]:
+            return names[:4] + given
+        if len(given) != len(names):
+            raise InputError(
+                f"{self.source} has {len(names)} columns, but blocks.columns names {len(given)}."
+            )
+        return given
+
+    def find(self, name: str, key: str) -> str:
+        """The column that the plan's `key` means by `name`."""
+        if len(self.names) == 1 and not self.has_header:
+            return self.names[0]
+        forms: list[Callable[[str], str]] = [str, lambda text: tidy(text).casefold(), plain]
+        for form, wanted in [*((f, f(name)) for f in forms), (without_unit, plain(name))]:
+            found = [column for column in self.names if wanted and form(column) == wanted]
+            if found and f"{found[0]} (2)" in self.names:
+                raise InputError(f"{self.source}: two columns are called '{name}'. Rename one.")
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.source}: {key} could mean '{found[0]}' or '{found[1]}'. Say which."
+                )
+            if found:
+                return found[0]
+        remedy = suggest(name, self.names)
+        if not self.has_header and not self.given.columns:
+            remedy = "The file has no header: name its columns in blocks.columns."
+        raise InputError(f"{self.source}: there is no column '{name}', which {key} needs. {remedy}")
+
+    def fetch(self, numbers: Collection[str], texts: Collection[str] = ()) -> None:
+        numeric = [name for name in dict.fromkeys(numbers) if name not in texts]
+        table = self._read(numeric, list(dict.fromkeys(texts)))
+        if not table.num_rows:
+            raise InputError(f"{self.source}: it holds no blocks.")
+        self.rows = table.num_rows
+        self._columns = dict(zip(table.column_names, table.columns, strict=True))
+
+    def keep_first(self, rows: int) -> None:
+        self.rows = min(self.rows, rows)
+        self._columns = {name: column[:rows] for name, column in self._columns.items()}
+
+    def release(self) -> None:
+        self._columns = {}
+        pa.default_memory_pool().release_unused()
+
+    def fault(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.source}, {self.place(int(row))}: {cause}")
+
+    def refuse(self, bad: Bools, name: str, cause: str) -> None:
+        """Stop at the first bad row, showing what its column `name` holds."""
+        if count := np.count_nonzero(bad):
+            row = int(bad.argmax())
+            others = f" {count - 1:,} more row(s) are like it." if count > 1 else ""
+            raise self.fault(row, f"{name} is {self._shown(name, row)}. {cause}{others}")
+
+    def _shown(self, name: str, row: int) -> str:
+        cell = self._columns[name][row].as_py()
+        if isinstance(cell, float) and not math.isnan(cell):
+            return f"{cell:.12g}"
+        return repr(cell[:40]) if isinstance(cell, str) and cell.strip() else "blank or NaN"
+
+    def numbers(self, name: str, nulls: Collection[str] = ()) -> Floats:
+        """A column, with NaN where it is blank and MARKED where it holds one of `nulls`."""
+        column = self._columns[name]
+        words = [mark.strip().lower() for mark in nulls if not _is_plain(mark)]
+        if pa.types.is_floating(column.type):
+            values = as_floats(column)
+        else:
+            try:
+                text = column.cast(pa.string())
+                values = parse(text, self.given.decimal, self.decimal, [*BLANKS, *words])
+            except Unreadable as cell:
+                cause = "which is not a number. Correct it, or list it in blocks.nulls."
+                if cell.ambiguous:
+                    cause = 'which reads two ways. Set blocks.decimal to "." or ",".'
+                elif is_number(text[cell.row].as_py()):
+                    cause = "whose decimal mark is not the column's. Correct it or blocks.decimal."
+                shown = self._shown(name, cell.row)
+                raise self.fault(cell.row, f"{name} is {shown}, {cause}") from None
+        self.refuse(np.isinf(values), name, "Expected a finite number.")
+        if words:
+            values[np.isnan(values)] = MARKED
+        for mark in nulls:
+            if _is_plain(mark):
+                values[values == float(mark)] = MARKED
+        return values
+
+    def labels(self, name: str) -> tuple[Ints, tuple[str, ...]]:
+        """A column as codes and sorted names. Spellings that differ only in form are one name."""
+        column = self._columns[name]
+        if not pa.types.is_dictionary(column.type):
+            column = column.cast(pa.string()).fill_null("").dictionary_encode()
+        encoded = column.combine_chunks()
+        codes = np.from_dlpack(encoded.indices)
+        spellings = [tidy(text).strip("\"' \0") for text in encoded.dictionary.to_pylist()]
+        if self.decimal == ",":
+            spellings = [text.replace(",", ".") if is_number(text) else text for text in spellings]
+        commonest: dict[str, str] = {}
+        for code in np.argsort(-np.bincount(codes, minlength=len(spellings)), kind="stable"):
+            key = label_key(spellings[code])
+            commonest.setdefault(key, key if _is_plain(key) else spellings[code])
+        position = {key: place for place, key in enumerate(sorted(commonest))}
+        merged = np.array([position[label_key(text)] for text in spellings], np.int32)
+        return merged[codes], tuple(commonest[key] for key in position)
+
+    def frame(self) -> "pd.DataFrame":
+        """Every column: as numbers where all its cells are, and else as the text it holds."""
+        import pandas as pd
+
+        self.fetch([], self.names)
+        columns = {}
+        for name in self.names:
+            try:
+                columns[name] = self._narrowed(name)
+            except InputError:
+                columns[name] = self._columns[name].cast(pa.string()).to_pandas()
+            del self._columns[name]
+        return pd.DataFrame(columns, copy=False)
+
+    def _narrowed(self, name: str) -> Floats | Ints:
+        import pyarrow.compute as pc
+
+        column = self._columns[name]
+        code = r"^\s*(0\d+|\d{16,})\s*$"  # 007 and long serial numbers do not survive as doubles
+        if column.type == pa.string() and pc.any(pc.match_substring_regex(column, code)).as_py():
+            raise InputError(f"{name} holds codes.")
+        values = self.numbers(name)
+        whole = bool((np.abs(values) < 1e15).all() and (values == np.rint(values)).all())
+        return values.astype(np.int64) if whole else values
+
+
+def _is_plain(text: str) -> bool:
+    try:
+        return math.isfinite(float(text))
+    except ValueError:
+        return False
+
+
+def _distinct(names: list[str]) -> list[str]:
+    seen: dict[str, int] = {}
+    distinct = []
+    for position, name in enumerate(names, start=1):
+        name = name.strip() or f"column{position}"
+        seen[name] = seen.get(name, 0) + 1
+        distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return distinct

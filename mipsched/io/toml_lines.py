@@ -1,0 +1,25 @@
+"""Lines of TOML with comments, which the standard library cannot write."""
+
+import json
+import re
+from typing import Any
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
+
+
+def setting(key: str, value: Any, comment: str = "") -> str:
+    return remarked(f"{key} = {toml_value(value)}", comment)
+
+
+def remarked(line: str, comment: str) -> str:
+    return f"{line:<31} # {comment}" if comment else line
