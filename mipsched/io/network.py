@@ -66,8 +66,6 @@ def _read_mine(mine: dict[str, Any], key: str, path: Path, periods: Any) -> list
     if ("synthetic" in given) == ("blocks" in given):
         raise InputError(f"{key}: give either 'blocks' or 'synthetic'.")
     schedule = mine.get("schedule")
-    if schedule is not None and "slopes" in given:
-        raise InputError(f"{key}: 'slopes' asks for a new schedule. Remove it or 'schedule'.")
     column = schedule if isinstance(schedule, str) else None
     part, files = "slopes.", []
     try:

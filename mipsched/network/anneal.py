@@ -14,6 +14,7 @@ from mipsched.support.clock import Clock
 NEIGHBOURHOODS = 3
 _WORK_IN_A_BATCH = 1e8  # tape steps times scenarios: about a tenth of a second
 _LARGEST_CONE = 12
+_FEWEST_MOVES = 10_000  # in which to cool
 
 # From the progress (0 to 1) and each neighbourhood's latest losses, [neighbourhood, period].
 Cooling = Callable[[float, list[Floats]], Floats]
@@ -164,5 +165,6 @@ def redirected(run: Run, rng: np.random.Generator, sweeps: float, heat: float, c
     moves = sweeps * (np.diff(simulator.parcels.start)[simulator.open_parcels] - 1).sum()
     cooling = discounted_cooling(simulator, np.full(NEIGHBOURHOODS, heat), coldest=1e-2)
     mix = np.eye(NEIGHBOURHOODS)[REDIRECT]
-    found = anneal(Walker(Solution(run, {}), rng), mix, cooling, max(moves, 200), clock).run
+    moves = max(moves, _FEWEST_MOVES) if heat else moves
+    found = anneal(Walker(Solution(run, {}), rng), mix, cooling, moves, clock).run
     return found if found.merit > run.merit else run

@@ -15,7 +15,7 @@ from mipsched.support.clock import Clock
 from mipsched.support.kernels import kernel
 
 _LOWEST = -12.0  # a share keeps at least exp(this) of its group's largest, so it can come back
-_RATES = (0.2, 0.01)  # the step in a logarithm, at the start and at the end
+_RATES = (0.5, 0.01)  # the step in a logarithm, at the start and at the end
 _BLURS = (0.03, 0.002)
 _PRESSING = (0.3, 0.8)  # the part of the run in which the policy is made whole
 _PRESSURE = (0.002, 1.0)

@@ -101,17 +101,13 @@ def sweep(wiring: Wiring, r: Floats, charges: Floats, prices: Floats, by_split: 
 @kernel
 def price_options(parcels: Parcels, prices: Floats, by_option: Floats) -> None:
     """What each parcel is worth at each of its destinations, summed over scenarios."""
-    amounts, scenarios = parcels.amounts, prices.shape[3]
-    by_scenario = np.zeros(scenarios)  # summed last, so that the inner loop is vectorised
-    for parcel in range(len(parcels.period)):
-        t = parcels.period[parcel]
-        for option in range(parcels.start[parcel], parcels.start[parcel + 1]):
-            feed = parcels.feed[option]
-            by_scenario.fill(0.0)
-            for a in range(prices.shape[2]):
-                for s in range(scenarios):
-                    by_scenario[s] += prices[t, feed, a, s] * amounts[parcel, a, s]
-            by_option[option] = by_scenario.sum()
+    amounts, period, start, feed = parcels
+    periods, feeds, attributes, scenarios = prices.shape
+    each = amounts.reshape((len(amounts), attributes * scenarios))
+    price = prices.reshape((periods, feeds, attributes * scenarios))
+    for parcel in range(len(period)):
+        for option in range(start[parcel], start[parcel + 1]):
+            by_option[option] = np.dot(price[period[parcel], feed[option]], each[parcel])
 
 
 @kernel

@@ -132,22 +132,26 @@ def _run_period(wiring: Wiring, r: Floats, period: int, worth: Floats) -> None:
                     worth[s] -= weight * (excess if exponent == 1 else excess**exponent)
 
 
-@inlined
-def _deliver(r: Floats, feed: Ints, amounts: Floats, share: float) -> None:
-    for attribute in range(len(feed)):
-        for s in range(r.shape[1]):
-            r[feed[attribute], s] += share * amounts[attribute, s]
+@kernel
+def _deliver(feeds: Ints, parcels: Parcels, shares: Floats, r: Floats) -> None:
+    """A feed's registers are adjacent, so a parcel is added as one run of numbers."""
+    amounts, period, start, feed = parcels
+    periods, size, scenarios = r.shape
+    run = amounts.shape[1] * scenarios
+    source, target = amounts.reshape((len(amounts), run)), r.reshape((periods, size * scenarios))
+    for parcel in range(len(period)):
+        t = period[parcel]
+        for option in range(start[parcel], start[parcel + 1]):
+            share, first = shares[option], np.uint64(feeds[feed[option], 0] * scenarios)
+            for i in range(run if share > 0 else 0):
+                target[t, first + np.uint64(i)] += share * source[parcel, i]
 
 
 @kernel
 def simulate(wiring: Wiring, parcels: Parcels, shares: Floats, r: Floats, worth: Floats) -> None:
     """Run every period and scenario. On entry `r` holds only constants and figures."""
     periods, _, scenarios = r.shape
-    for parcel in range(len(parcels.period)):
-        for option in range(parcels.start[parcel], parcels.start[parcel + 1]):
-            if shares[option] > 0:
-                feed = wiring.feeds[parcels.feed[option]]
-                _deliver(r[parcels.period[parcel]], feed, parcels.amounts[parcel], shares[option])
+    _deliver(wiring.feeds, parcels, shares, r)
     first = len(parcels.feed)
     each = (len(shares) - first) // scenarios
     for t in range(periods):

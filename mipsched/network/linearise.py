@@ -153,6 +153,8 @@ class Linearisation:
         self._rows = sparse.csr_array(rows)
         self._rows.data[np.abs(self._rows.data) < _NEGLIGIBLE] = 0
         self._rows.eliminate_zeros()
+        parts = {"stocks": stocks, "shares": sums, "arcs": arcs, "limits": limits}
+        self.families = {name: part.shape[0] for name, part in parts.items()}
         balanced = np.zeros(stocks.shape[0] + sums.shape[0])
         flowing = self._fraction * self._tonnes / self._reference
         self._row_lower = np.concatenate([balanced, -flowing, np.full(len(now), -np.inf)])

@@ -9,6 +9,7 @@ import numpy as np
 from mipsched.network.network import Network
 from mipsched.network.orebody import Orebody
 from mipsched.support.arrays import Floats, Ints
+from mipsched.support.errors import InputError
 
 _MOST_FITTED = 50_000  # blocks a material; more move the centres very little
 
@@ -87,3 +88,44 @@ def classify(body: Orebody, clusters: tuple[Clusters, ...]) -> Ints:
         labels[chosen] = first + own.nearest(body.traits[chosen][:, columns])
         first += len(own.centres)
     return labels
+
+
+def schedules_under(policy: Policy, network: Network) -> dict[str, Ints]:
+    """The network's own schedules, or else the policy's. Refuses a policy that does not fit."""
+    given = network.description
+    _require_same("mines", list(policy.mines), list(given.mines))
+    _require_same("kind of policy", policy.by, given.policy)
+    _require_same("periods", policy.periods, given.periods)
+    schedules = dict(network.schedules)
+    for name, saved in policy.mines.items():
+        body, mine = network.orebodies[name], given.mines[name]
+        _require_same(
+            f"materials of {name}", [it.material for it in saved.clusters], list(mine.materials)
+        )
+        for missing in {it for own in saved.clusters for it in own.by} - set(body.trait_names):
+            raise InputError(f"The policy clusters by '{missing}'. Add it to 'by' in mines.{name}.")
+        blocks = len(mine.deposit.cell)
+        columns = blocks if policy.by == "block" else policy.periods
+        _require_same(f"columns of destinations for {name}", saved.destination.shape[1], columns)
+        if mine.schedule is None and mine.precedence is not None:
+            if saved.schedule is None or len(saved.schedule) != blocks:
+                raise InputError(
+                    f"mines.{name}: the policy has no schedule for its blocks. Give one."
+                )
+            block, above = mine.precedence.arcs()
+            is_open = np.append(network.layout.open[name], True)[saved.schedule]
+            if (saved.schedule[block] < saved.schedule[above]).any() or not is_open.all():
+                raise InputError(
+                    f"mines.{name}: the policy's schedule breaks its slopes or its open periods. "
+                    "Give a schedule, or optimise a new one."
+                )
+            schedules[name] = saved.schedule
+    return schedules
+
+
+def _require_same(what: str, saved: object, own: object) -> None:
+    if saved != own:
+        raise InputError(
+            f"The policy does not fit the network in its {what}: {saved}, against {own}. "
+            "Optimise a new policy."
+        )

@@ -24,6 +24,7 @@ Mixture = list[int]  # a register for each additive attribute, tonnes first
 class Side:
     """One side of a limit. It is kept while the register `excess` is at most 0."""
 
+    place: str
     name: str  # "plant iron"
     upper: bool
     bound: Floats  # [period]
@@ -65,6 +66,9 @@ class Program:
                 self._derive(name, attribute)
             self._add_limits(name)
         self.cash = self.tape.total(self._value(name) for name in layout.places)
+
+    def tonnes_at(self, name: str) -> int:
+        return self._views[name, "here"][0]
 
     # Flows
 
@@ -274,7 +278,7 @@ class Program:
                 costs = None if cost is None else cost * discount
                 exponent = 1.0 if cost is None else limit.exponent
                 terms = upper, bound, applies, costs, exponent, measured, excess, per
-                self.sides.append(Side(f"{name} {text}", *terms))
+                self.sides.append(Side(name, f"{name} {text}", *terms))
 
     def _excess(self, measured: int, bound: int, upper: bool, hard: bool) -> tuple[int, int | None]:
         """A limit on a ratio says nothing at zero flow. A hard one is linear in the flows."""

@@ -19,7 +19,10 @@ log = logging.getLogger("mipsched")
 _LARGEST_LP = 4_000  # rows and columns: beyond this a single solve takes seconds
 _ASCENT_STEPS = 10_000
 _PROGRESS = 1e-3  # a start that gains less than this share of the objective counts as idle
+_PATIENCE = {"streams": 100, "policy": 8, "large": 1}  # idle starts in a row, at least
+_HOT_SWEEPS = 100
 _MOST_STIFFENINGS = 5
+_RECOURSE_STARTS = 4
 
 
 def proved(run: Run, bound: float | None, gap: float) -> bool:
@@ -35,15 +38,13 @@ def search(
     has_policy = len(simulator.open_parcels) > 0
     if not (has_policy or simulator.has_splits):
         return simulator.run(simulator.rounded(simulator.even()))
-    if whole_size(simulator) > _LARGEST_LP:
-        patience = 1
-    else:
-        patience = 8 if has_policy else 100
+    large = whole_size(simulator) > _LARGEST_LP
+    patience = _PATIENCE["large" if large else "policy" if has_policy else "streams"]
     best: Run | None = None
     tried = last_progress = 0
     while best is None or tried - last_progress <= max(patience, last_progress):
         attempt = partial(_attempt, simulator, relaxed, best, seed, clock)
-        if patience == 1:  # the threads are better spent inside one start
+        if large:  # the threads are better spent inside one start
             runs = [attempt(tried, threads)]
         else:
             runs = in_parallel(attempt, range(tried, tried + threads), threads)
@@ -82,6 +83,11 @@ def _attempt(
             return run
         if number % 2:
             run = ascend(run, _ASCENT_STEPS // 5, clock)
+        if number > 1:  # the relaxed optimum is often the same one, so vary how it is made whole
+            drawn = run.shares.copy()
+            drawn[: simulator.policy_size] /= rng.exponential(size=simulator.policy_size)
+            whole = simulator.run(simulator.rounded(drawn))
+            run = redirected(whole, rng, _HOT_SWEEPS, 10 ** rng.uniform(-1, 0), clock)
     elif number == 0 and _separates_by_period(simulator):
         hurried = clock.within(0.6 * clock.remaining)
         for period in range(simulator.periods):
@@ -119,7 +125,7 @@ def polish(run: Run, rng: np.random.Generator, threads: int, clock: Clock) -> Ru
     judge, best = run.simulator, run
     small = whole_size(judge) <= _LARGEST_LP
     heat = 0.0 if judge.has_splits else 0.03  # splits tuned to one policy would not survive heat
-    sweeps = 3 if judge.has_splits else 100
+    sweeps = 3 if judge.has_splits else _HOT_SWEEPS
     stiffenings = 0
     while not clock.expired:
         before = run.merit
@@ -133,11 +139,25 @@ def polish(run: Run, rng: np.random.Generator, threads: int, clock: Clock) -> Ru
     return best
 
 
-def recourse(simulator: Simulator, policy: Floats, threads: int, clock: Clock) -> Run:
+def recourse(simulator: Simulator, policy: Floats, seed: int, threads: int, clock: Clock) -> Run:
     """The best streams found for a policy that is already decided."""
-    run = simulator.run(np.append(policy, simulator.even()[len(policy) :]))
-    if not simulator.has_splits:
-        return run
-    run = ascend(run, _ASCENT_STEPS // 4, clock.within(0.4 * clock.remaining), policy=False)
-    precision = 1e-8 if whole_size(simulator) <= _LARGEST_LP else 1e-5
-    return climb_by_scenario(run, clock, threads, 0.05, precision)
+    rng, best = np.random.default_rng(seed), None
+    small = whole_size(simulator) <= _LARGEST_LP
+    for number in range(_RECOURSE_STARTS if small and simulator.has_splits else 1):
+        splits = simulator.normalised(rng.exponential(size=len(simulator.group)) ** number)
+        run = simulator.run(np.append(policy, splits[len(policy) :]))
+        if number == 0:
+            run = ascend(run, _ASCENT_STEPS // 4, clock.within(0.4 * clock.remaining), policy=False)
+        radius = 1.0 if number else 0.05
+        run = climb_by_scenario(run, clock, threads, radius, 1e-8 if small else 1e-5)
+        best = _best_in_each_scenario(best or run, run)
+        if clock.expired:
+            break
+    return best or run
+
+
+def _best_in_each_scenario(first: Run, second: Run) -> Run:
+    simulator, shares = first.simulator, first.shares.copy()
+    gains = second.worth.sum(axis=0) > first.worth.sum(axis=0)
+    simulator.splits(shares)[gains] = simulator.splits(second.shares)[gains]
+    return better(simulator.run(shares), first, second)

@@ -30,11 +30,11 @@ def swarm(simulator: Simulator, seed: int, threads: int, clock: Clock) -> Run:
     return simulator.run(best.shares)
 
 
-def stiffened_if_infeasible(run: Run, first: Simulator) -> Run:
-    """The paper has only soft limits. Hard ones are charged more until they are kept."""
+def stiffened_if_infeasible(run: Run, first: Simulator, factor: float = 2) -> Run:
+    """Hard limits are charged more until they are kept, up to a millionfold."""
     if run.feasible or run.simulator.wiring.weight.max() > 1e6 * first.wiring.weight.max():
         return run
-    return run.simulator.stiffened(2).run(run.shares)
+    return run.simulator.stiffened(factor).run(run.shares)
 
 
 def swarm_round(leader: Run, rng: np.random.Generator, threads: int, clock: Clock) -> Run:

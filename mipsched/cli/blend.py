@@ -1,0 +1,73 @@
+"""mipsched blend"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mipsched.cli.common import (
+    NO_ANSWER,
+    Out,
+    Seed,
+    Threads,
+    TimeLimit,
+    answers,
+    messages,
+    results_folder,
+)
+from mipsched.support.clock import Clock
+
+
+def blend(
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="NETWORK", help="A network (.toml) or pooling problem (.json)."),
+    ],
+    method: Annotated[
+        str, typer.Option(help="slp, or pso for the papers' swarm and annealing.")
+    ] = "slp",
+    policy: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Apply a saved policy.json.")
+    ] = None,
+    deterministic: Annotated[
+        bool, typer.Option("--deterministic", help="Plan on the averaged model, then judge that.")
+    ] = False,
+    information: Annotated[
+        bool, typer.Option("--information", help="Also find the value of perfect information.")
+    ] = False,
+    gap: Annotated[float, typer.Option(help="Stop at this proven gap.")] = 1e-6,
+    time_limit: TimeLimit = 300,
+    seed: Seed = 0,
+    threads: Threads = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in periods=12."),
+    ] = None,
+    out: Out = None,
+) -> None:
+    """Optimise a blending network: destinations, streams and, if asked, the mines' schedules."""
+    clock = Clock(time_limit)
+    with clock.stopped_by_ctrl_c():
+        from mipsched.io.network import load_network
+        from mipsched.io.plan import parse_overrides
+        from mipsched.studies import network as study
+
+        network = load_network(source, parse_overrides(settings))
+        folder = results_folder(out, source)
+        result = study.blend(
+            network,
+            method=method,
+            time_limit=time_limit,
+            gap=gap,
+            seed=seed,
+            threads=threads,
+            policy=policy,
+            deterministic=deterministic,
+            information=information,
+            clock=clock,
+        )
+        result.save(folder)
+    answers.print(result.summary())
+    messages.print(f"Saved in {folder}")
+    if result.objective is None:
+        raise typer.Exit(NO_ANSWER)

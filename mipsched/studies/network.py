@@ -1,0 +1,163 @@
+"""`blend`: optimise a network, or apply a saved policy, and judge the answer."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mipsched.io.network import load_network
+from mipsched.io.network_policy import load_policy
+from mipsched.network.anneal import Solution
+from mipsched.network.joint import Joint
+from mipsched.network.network import Network
+from mipsched.network.policy import Policy, fit_clusters, schedules_under
+from mipsched.network.relaxation import Relaxed, relax
+from mipsched.network.search import proved, recourse, search
+from mipsched.network.simulator import Run, Simulator
+from mipsched.network.swarm import swarm
+from mipsched.network.yields import Yields
+from mipsched.studies.network_result import BlendResult, Judged
+from mipsched.studies.network_risk import wait_and_see
+from mipsched.support.clock import Clock
+from mipsched.support.errors import InputError, suggest
+from mipsched.support.machine import cores
+
+METHODS = ("slp", "pso")
+_RECOURSE_SHARE, _LONGEST_RECOURSE = 0.12, 90.0  # of the time, kept for each set of scenarios
+_INFORMATION_SHARE = 0.4
+
+
+def blend(
+    network: Network | str | Path,
+    *,
+    method: str = "slp",
+    time_limit: float = 300.0,
+    gap: float = 1e-6,
+    seed: int = 0,
+    threads: int | None = None,
+    policy: Policy | str | Path | None = None,
+    deterministic: bool = False,
+    information: bool = False,
+    clock: Clock | None = None,
+) -> BlendResult:
+    """Choose destinations and streams, and a schedule for any mine that has none.
+
+    `method` "pso" is the papers' swarm, with their annealing where there is a schedule to find.
+    `policy` applies a saved policy and optimises only the streams. `deterministic` plans on the
+    averaged model and then judges that plan on the scenarios. `information` adds the value of
+    perfect information. `clock`, if given, can end the run early, and the best is returned.
+    """
+    _check(method, time_limit, gap, seed, threads)
+    if policy is not None and deterministic:
+        raise InputError("A saved policy is applied as it is. Leave out --deterministic.")
+    clock = (clock or Clock()).within(time_limit)
+    with clock.stopped_by_ctrl_c():
+        study = _Study(method, gap, seed, min(threads or cores(), 64), clock)
+        with study.phase("prepare"):
+            network = network if isinstance(network, Network) else load_network(network)
+            policy = load_policy(policy) if isinstance(policy, str | Path) else policy
+        if information and not network.orebodies:
+            raise InputError("--information values knowing the ground, and there is no mine.")
+        return study.result(network, policy, deterministic, information)
+
+
+def _check(method: str, time_limit: float, gap: float, seed: int, threads: int | None) -> None:
+    if method not in METHODS:
+        raise InputError(f"--method: no method '{method}'. {suggest(method, METHODS)}")
+    if not 0 < time_limit < math.inf:
+        raise InputError(f"--time-limit: {time_limit} is no time. Give a number of seconds.")
+    if not 0 <= gap < 1:
+        raise InputError(f"--gap: {gap} is not a share. Give one from 0 to below 1, as in 0.01.")
+    if not 0 <= seed < 2**31:
+        raise InputError(f"--seed: {seed} is out of range. Give one from 0 to 2,147,483,647.")
+    if threads is not None and threads < 1:
+        raise InputError(f"--threads: {threads} is too few. Give 1 or more.")
+
+
+class _Study:
+    def __init__(self, method: str, gap: float, seed: int, threads: int, clock: Clock) -> None:
+        self.method, self.gap, self.seed, self.threads = method, gap, seed, threads
+        self.clock, self.seconds = clock, dict[str, float]()
+        self.relaxed, self.cut_short = Relaxed(), False
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        started = self.clock.elapsed
+        yield
+        self.seconds[name] = self.seconds.get(name, 0.0) + self.clock.elapsed - started
+
+    def result(
+        self, network: Network, policy: Policy | None, deterministic: bool, information: bool
+    ) -> BlendResult:
+        clock = self.clock.within((1 - information * _INFORMATION_SHARE) * self.clock.remaining)
+        has_streams = any(len(outlet.targets) > 1 for outlet in network.layout.outlets)
+        each = min(_RECOURSE_SHARE * clock.remaining, _LONGEST_RECOURSE) * has_streams
+        for_held_out = each * (network.held_out is not None)
+        applied = policy is not None
+        if policy is None:
+            planned = network.deterministic() if deterministic else network
+            seconds = 0.99 * clock.remaining - for_held_out - each * deterministic
+            seen, policy = self._optimised(planned, clock.within(seconds))
+        if applied or deterministic:
+            self.relaxed = Relaxed()  # a bound on the averaged model is none on this one
+            with self.phase("streams"):
+                own = clock.within(clock.remaining * (0.6 if for_held_out else 1))
+                seen = self._applied(network, policy, own, held_out=False)
+                self.cut_short |= own.expired
+        held_out = foresight = None
+        # With no time to solve the streams, figures for other scenarios would mean nothing.
+        if network.held_out and seen.run.feasible and not (has_streams and clock.expired):
+            with self.phase("held_out"):
+                held_out = self._applied(network, policy, clock, held_out=True)
+        if information and seen.run.feasible and not self.clock.expired:
+            with self.phase("information"):
+                foresight = wait_and_see(seen.run, self.seed, self.threads, self.clock)
+        status, stopped_by = self._verdict(seen.run)
+        method = "policy" if applied else self.method + ", deterministic" * deterministic
+        seconds_by_phase = self.seconds | {"total": self.clock.elapsed}
+        bound = self.relaxed.bound
+        if bound is not None and seen.run.feasible:
+            bound = max(bound, seen.run.objective)  # they may cross by the LP's tolerance
+        facts = status, stopped_by, bound, method, self.seed, seconds_by_phase
+        return BlendResult(*facts, policy, seen, held_out, foresight)
+
+    def _optimised(self, network: Network, clock: Clock) -> tuple[Judged, Policy]:
+        with self.phase("prepare"):
+            yields = Yields(network, fit_clusters(network, self.seed), self.seed)
+        if network.to_schedule:
+            with self.phase("search"):
+                joint = Joint(yields, self.seed, self.threads, clock)
+                found = joint.optimise() if self.method == "slp" else joint.hybrid()
+                self.cut_short = joint.cut_short
+        else:
+            simulator = Simulator.of(yields, network.schedules)
+            found = Solution(self._searched(simulator, clock), network.schedules)
+            self.cut_short = clock.expired
+        policy = yields.policy(found.run.simulator.parcels, found.run.shares, found.schedules)
+        return Judged(found.run, yields), policy
+
+    def _searched(self, simulator: Simulator, clock: Clock) -> Run:
+        with self.phase("bound"):
+            self.relaxed = relax(simulator, clock.within(0.3 * clock.remaining))
+        with self.phase("search"):
+            if self.relaxed.infeasible:
+                return simulator.run(simulator.rounded(simulator.even()))
+            if self.method == "pso":
+                return swarm(simulator, self.seed, self.threads, clock)
+            return search(simulator, self.relaxed, self.gap, self.seed, self.threads, clock)
+
+    def _applied(self, network: Network, policy: Policy, clock: Clock, held_out: bool) -> Judged:
+        schedules = schedules_under(policy, network)
+        clusters = {name: mine.clusters for name, mine in policy.mines.items()}
+        yields = Yields(network, clusters, self.seed, held_out)
+        simulator = Simulator.of(yields, schedules)
+        run = recourse(simulator, yields.shares(policy), self.seed, self.threads, clock)
+        return Judged(run, yields)
+
+    def _verdict(self, run: Run) -> tuple[str, str]:
+        if self.relaxed.infeasible and not run.feasible:
+            return "infeasible", "infeasible"
+        if proved(run, self.relaxed.bound, self.gap):
+            return "optimal", "gap"
+        why = "interrupt" if self.clock.stopped else "time_limit" if self.cut_short else "converged"
+        return ("feasible" if run.feasible else "no_solution"), why

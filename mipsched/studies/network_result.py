@@ -1,0 +1,216 @@
+"""The answer to `blend`, its tables, and the files that it is saved as."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mipsched.io.network_policy import save_policy
+from mipsched.io.network_tables import flows_table, scenarios_table, schedule_table
+from mipsched.network.network import FORMAT, Network
+from mipsched.network.policy import Policy
+from mipsched.network.simulator import Run
+from mipsched.network.yields import Yields
+from mipsched.studies.network_risk import limits_table, risk_profile
+from mipsched.support.arrays import Floats
+from mipsched.support.errors import InputError
+from mipsched.support.files import output_folder, write_csv, write_json
+from mipsched.support.version import versions
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+_TABLES = ("flows", "scenarios", "limits", "profile")
+_LIMITS_SHOWN = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Judged:
+    """A solution simulated over one set of scenarios."""
+
+    run: Run
+    yields: Yields
+
+    @property
+    def objective(self) -> float:
+        return self.run.objective
+
+    @cached_property
+    def flows(self) -> pd.DataFrame:
+        return flows_table(self.run)
+
+    @cached_property
+    def scenarios(self) -> pd.DataFrame:
+        return scenarios_table(self.run, self.yields)
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        return limits_table(self.run)
+
+    @cached_property
+    def profile(self) -> pd.DataFrame:
+        return risk_profile(self.run)
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "objective": self.objective,
+            "npv": self.scenarios.npv.mean(),
+            "penalties": self.scenarios.penalties.mean(),
+            "scenarios": len(self.scenarios),
+            "keeps_hard_limits": self.run.feasible,
+            "limits": self.limits.set_index("limit").to_dict("index"),
+        }
+
+    def lines(self, title: str) -> list[str]:
+        npv, penalties = self.scenarios.npv.mean(), self.scenarios.penalties.mean()
+        missed = self.limits[self.limits.met < 1].sort_values(
+            "hard", ascending=False, kind="stable"
+        )
+        heading = (
+            f"{title}, {len(self.scenarios)} scenario(s): {_figure(self.objective)} = "
+            f"NPV {_figure(npv)} less penalties {_figure(penalties)}"
+        )
+        return [heading] + [
+            f"  {row.limit}{' (hard)' * row.hard}: met in {row.met:.1%} of cases, "
+            f"missed by {row.mean_miss:.2%} on average"
+            for row in missed.head(_LIMITS_SHOWN).itertuples()
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BlendResult:
+    status: str  # optimal (proved by the bound), feasible, infeasible or no_solution
+    stopped_by: str  # gap, converged, time_limit, interrupt or infeasible
+    bound: float | None
+    method: str
+    seed: int
+    seconds: dict[str, float]
+    policy: Policy
+    in_sample: Judged
+    held_out: Judged | None
+    wait_and_see: Floats | None  # [scenario]: its value with perfect information
+
+    @property
+    def network(self) -> Network:
+        return self.in_sample.yields.network
+
+    @property
+    def objective(self) -> float | None:
+        return self.in_sample.objective if self.status in ("optimal", "feasible") else None
+
+    @property
+    def gap(self) -> float | None:
+        if self.objective is None or self.bound is None:
+            return None
+        if self.bound == 0:
+            return 0.0 if self.status == "optimal" else None
+        return (self.bound - self.objective) / abs(self.bound)
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        """Empty if there is no solution."""
+        return self.in_sample.flows.iloc[: 0 if self.objective is None else None]
+
+    @cached_property
+    def schedule(self) -> pd.DataFrame | None:
+        """Of the mines that were given none."""
+        if self.objective is None or not self.network.to_schedule:
+            return None
+        return schedule_table(self.in_sample.yields, self.policy.mines)
+
+    @cached_property
+    def information(self) -> dict[str, float] | None:
+        """The value of perfect information, as far as the local searches could find it."""
+        if self.wait_and_see is None:
+            return None
+        return information_value(self.wait_and_see, self.in_sample.run.values)
+
+    def linearised(self, radius: float = 0.1) -> "ConcreteModel":
+        """The LP that successive LP would solve next, with steps of at most `radius`."""
+        from mipsched.network.subproblem import subproblem
+
+        if not 0 <= radius <= 1:
+            raise InputError(f"radius: {radius} is not a share. Give one from 0 to 1.")
+        return subproblem(self.in_sample.run, radius)
+
+    def summary(self) -> str:
+        name = self.network.name
+        if self.objective is None:
+            hard = self.in_sample.limits.query("hard and met < 1").limit.head(_LIMITS_SHOWN)
+            if self.status == "infeasible":
+                return f"{name}: infeasible. No flows keep every hard limit: loosen or soften one."
+            return (
+                f"{name}: no solution found ({self.stopped_by}). The nearest misses "
+                f"{', '.join(hard)}. Allow more time, or soften a limit by giving it a cost."
+            )
+        proof = "optimal" if self.status == "optimal" else "local solution"
+        bound = "no bound" if self.bound is None else f"bound {_figure(self.bound)}"
+        gap = "" if self.gap is None else f", gap {self.gap:.2%}"
+        lines = [
+            f"{name}: {proof}, objective {_figure(self.objective)}, {bound}{gap}",
+            f"{self.method}, {self.seconds['total']:.1f} s, stopped by: {self.stopped_by}",
+        ]
+        if self.in_sample.run.penalties.any() or len(self.in_sample.scenarios) > 1:
+            lines += self.in_sample.lines("in sample")
+        if self.held_out:
+            lines += self.held_out.lines("held out")
+        if self.information:
+            value, low, high = (_figure(self.information[key]) for key in ("value", "low", "high"))
+            lines.append(f"value of perfect information {value} (95% interval {low} to {high})")
+        return "\n".join(lines)
+
+    def save(self, folder: str | Path) -> None:
+        """Write result.json and the tables, and remove those that an earlier run left."""
+        folder, solved = output_folder(folder), self.objective is not None
+        tables: dict[str, pd.DataFrame | None] = {}
+        for prefix, judged in (("", self.in_sample), ("held_out_", self.held_out)):
+            for name in _TABLES:
+                tables[f"{prefix}{name}.csv"] = getattr(judged, name) if judged and solved else None
+        if self.network.to_schedule:  # otherwise a schedule.csv here may be this run's input
+            tables["schedule.csv"] = self.schedule
+        for name, table in tables.items():
+            if table is not None:
+                write_csv(folder / name, table)
+            elif (folder / name).is_file() and (folder / "result.json").exists():
+                (folder / name).unlink()
+        if solved and self.policy.mines:
+            save_policy(folder / "policy.json", self.policy)
+        write_json(folder / "result.json", self._record())
+
+    def _record(self) -> dict[str, Any]:
+        simulator, solved = self.in_sample.run.simulator, self.objective is not None
+        return {
+            "format": FORMAT,
+            "name": self.network.name,
+            "status": self.status,
+            "stopped_by": self.stopped_by,
+            "objective": self.objective,
+            "bound": self.bound,
+            "gap": self.gap,
+            "local": solved and self.status != "optimal",
+            "method": self.method,
+            "seconds": self.seconds,
+            "size": {
+                "blocks": sum(map(len, self.network.schedules.values())),
+                "clusters": sum(len(mine.destination) for mine in self.policy.mines.values()),
+                "nodes": len(self.network.description.nodes),
+                "periods": simulator.periods,
+                "scenarios": simulator.scenarios,
+                "variables": len(simulator.group),
+            },
+            "in_sample": self.in_sample.record() if solved else None,
+            "held_out": self.held_out and self.held_out.record(),
+            "information": self.information,
+            "seed": self.seed,
+            "versions": versions(),
+            "input_hash": self.network.input_hash,
+        }
+
+    def __repr__(self) -> str:
+        return f"<BlendResult {self.network.name!r}: {self.status}, objective {self.objective}>"
+
+
+def _figure(number: float) -> str:
+    return f"{number:,.0f}" if abs(number) >= 1e5 else f"{number + 0.0:,.6g}"
