@@ -7,7 +7,17 @@ from mipsched.support.errors import InputError
 from mipsched.support.version import __version__
 
 # Imported on first use, so that `mipsched --help` does not wait for Numba and Pyomo.
-_HOMES: dict[str, str] = {}
+_HOMES = {
+    "load": "mipsched.io.load",
+    "Problem": "mipsched.mine.problem",
+    "solve": "mipsched.api",
+    "Result": "mipsched.io.result",
+    "check": "mipsched.api",
+    "build": "mipsched.api",
+    "register": "mipsched.formulations.catalogue",
+    "export": "mipsched.api",
+    "to_pulp": "mipsched.solvers.export",
+}
 
 __all__ = ["InputError", "__version__", *_HOMES]
 

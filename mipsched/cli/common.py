@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.console import Console
 
+from mipsched.support.errors import InputError
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -35,6 +37,49 @@ Gap = Annotated[float, typer.Option(help="Stop at this proven gap; 0 uses the wh
 TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="Wall-clock limit.")]
 Seed = Annotated[int, typer.Option(help="Seed for every random choice.")]
 Threads = Annotated[int | None, typer.Option(help="Cores to use.", show_default="all")]
+_EXPERT = "Formulation and solver"
+PrecedenceForm = Annotated[
+    str | None,
+    typer.Option(
+        "--precedence", help="aggregated, disaggregated or cumulative.", rich_help_panel=_EXPERT
+    ),
+]
+Strengthen = Annotated[
+    list[str] | None,
+    typer.Option(
+        help="Any of earliest, latest, cones and pairs; or none.", rich_help_panel=_EXPERT
+    ),
+]
+Plugin = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE.py", help="Run your code that registers a model.", rich_help_panel=_EXPERT
+    ),
+]
+
+
+def listed(given: list[str] | None) -> tuple[str, ...] | None:
+    """The words of an option that may be repeated or joined by commas. "none" is no word."""
+    if not given:
+        return None
+    words = (word.strip() for each in given for word in each.split(","))
+    return tuple(word for word in words if word and word != "none")
+
+
+def run_plugins(paths: list[Path] | None) -> None:
+    import runpy
+
+    for path in paths or ():
+        if not path.is_file() or path.suffix != ".py":
+            raise InputError(f"--plugin: {path} is not a Python file.")
+        try:
+            runpy.run_path(str(path))
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"--plugin: {path} failed with {error!r}. Run it with Python to see where."
+            ) from None
 
 
 def results_folder(out: Path | None, source: Path, suffix: str = "") -> Path:

@@ -50,8 +50,7 @@ class _Forest(NamedTuple):
     next_arc: Ints  # arcs before this one were tried at the current label
     next_child: Ints  # where the search of a tree resumes; a queue outside the search
     with_label: Ints  # [label]: how many nodes have it
-    first_root: Ints  # [label]: the queue of strong roots
-    last_root: Ints
+    first_root: Ints  # [label]: the stack of strong roots
 
 
 class Closures:
@@ -70,7 +69,7 @@ class Closures:
             np.zeros(nodes, bool),
             np.zeros(nodes),
             *(np.zeros(nodes, np.int32) for _ in range(3)),
-            *(np.zeros(nodes + 3, np.int32) for _ in range(3)),
+            *(np.zeros(nodes + 3, np.int32) for _ in range(2)),
         )
 
     def forget(self) -> None:
@@ -118,14 +117,10 @@ def _detach(forest: _Forest, child: int) -> None:
 
 
 @step
-def _queue_root(forest: _Forest, root: int) -> None:
+def _stack_root(forest: _Forest, root: int) -> None:
     label = forest.label[root]
-    forest.next_sibling[root] = NONE
-    if forest.first_root[label] == NONE:
-        forest.first_root[label] = root
-    else:
-        forest.next_sibling[forest.last_root[label]] = root
-    forest.last_root[label] = root
+    forest.next_sibling[root] = forest.first_root[label]
+    forest.first_root[label] = root
 
 
 @in_place_kernel
@@ -161,14 +156,15 @@ def _restart(forest: _Forest, active: Bools) -> None:
         forest.first_root[label] = NONE
     for node in range(nodes):
         if active[node]:
-            forest.with_label[0] += 1
             if forest.parent[node] == NONE and forest.flow[node] > 0:
-                _queue_root(forest, node)
+                forest.label[node] = 1 if forest.first_child[node] == NONE else 0
+                _stack_root(forest, node)
+            forest.with_label[forest.label[node]] += 1
 
 
 @in_place_kernel
 def _push_all_excess(graph: Graph, forest: _Forest) -> None:
-    label = 0
+    label = 1
     while label >= 0:
         root = forest.first_root[label]
         if root == NONE:
@@ -212,7 +208,7 @@ def _merge_or_relabel(graph: Graph, forest: _Forest, root: int) -> None:
             forest.label[node] = label + 1
             forest.next_arc[node] = 0
             node = forest.parent[node]
-    _queue_root(forest, root)
+    _stack_root(forest, root)
 
 
 @step
@@ -255,14 +251,14 @@ def _push(forest: _Forest, node: int, excess: float) -> None:
         else:
             excess, forest.flow[node] = forest.flow[node], excess - forest.flow[node]
             _detach(forest, node)
-            _queue_root(forest, node)
+            _stack_root(forest, node)
             if excess == 0:
                 return
         node = parent
     was_weak = forest.flow[node] <= 0
     forest.flow[node] += excess
     if was_weak and forest.flow[node] > 0:
-        _queue_root(forest, node)
+        _stack_root(forest, node)
 
 
 @step

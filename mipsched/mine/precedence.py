@@ -83,6 +83,10 @@ class Precedence:
         """For each block, the largest value among itself and all that it needs."""
         return _highest_above(self.start, self.needs, self.order, values.astype(np.float64))
 
+    def depth_within(self, among: Bools) -> Ints:
+        """For each block of a set, the length of its longest chain of predecessors in the set."""
+        return _depth_within(self.start, self.needs, self.order, among)
+
     def cones(self) -> sparse.csr_array:
         """Row `b` marks all that `b` needs, directly or not. Takes size squared bits."""
         bits = _cone_bits(self.start, self.needs, self.order)
@@ -131,6 +135,16 @@ def _highest_above(start: Ints, needs: Ints, order: Ints, values: Floats) -> Flo
         for arc in range(start[block], start[block + 1]):
             values[block] = max(values[block], values[needs[arc]])
     return values
+
+
+@kernel
+def _depth_within(start: Ints, needs: Ints, order: Ints, among: Bools) -> Ints:
+    depth = np.zeros(len(order), np.int32)
+    for block in order:
+        for arc in range(start[block], start[block + 1]):
+            if among[block] and among[needs[arc]]:
+                depth[block] = max(depth[block], depth[needs[arc]] + 1)
+    return depth
 
 
 @kernel

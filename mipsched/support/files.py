@@ -73,6 +73,11 @@ def as_text(cell: Any) -> Any:
     return cell
 
 
+def from_text(cell: str) -> str:
+    """Undo `as_text`."""
+    return cell[1:] if as_text(cell[1:]) == cell else cell
+
+
 def _plain(content: Any) -> Any:
     if hasattr(content, "tolist"):
         content = content.tolist()

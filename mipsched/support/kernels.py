@@ -50,7 +50,9 @@ def inlined(function: Function) -> Function:
 def step(function: Function) -> Function:
     """A step of an in-place kernel. LLVM inlines it, which compiles faster than `inlined`."""
     settings = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(forceinline=True, error_model="numpy", **settings)(function))
+    sums = {"reassoc", "nsz", "contract"}  # sums may be reordered, so that they vectorise
+    compile_it = numba.njit(forceinline=True, error_model="numpy", fastmath=sums, **settings)
+    return cast(Function, compile_it(function))
 
 
 def _private_temporary_folder() -> Path | None:

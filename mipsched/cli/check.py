@@ -1,0 +1,31 @@
+"""mipsched check"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mipsched.cli import common
+from mipsched.cli.common import answers, print_table
+
+
+def check(
+    source: common.Input,
+    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE.csv", help="The schedule.")],
+    model: Annotated[
+        str | None, typer.Option(help="Also hold it to this model's rules, such as whole blocks.")
+    ] = None,
+    changes: common.Set = None,
+) -> None:
+    """Value a schedule, and name each limit that it breaks."""
+    from mipsched import api
+    from mipsched.io.load import load, parse_overrides
+
+    checked = api.check(load(source, parse_overrides(changes)), schedule, model)
+    print_table(checked.table())
+    answers.print(f"objective {checked.objective:.2f}")
+    for breach in checked.breaches:
+        answers.print(f"broken: {breach}")
+    if not checked.feasible:
+        raise typer.Exit(common.NO_ANSWER)
+    answers.print("Every limit is kept.")

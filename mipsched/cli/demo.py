@@ -1,0 +1,32 @@
+"""mipsched demo"""
+
+from pathlib import Path
+
+from mipsched.cli import common
+from mipsched.cli.common import messages, results_folder
+from mipsched.cli.progress import live_progress
+from mipsched.cli.solve import report
+from mipsched.support.clock import Clock
+
+
+def demo(
+    out: common.Out = None,
+    time_limit: common.TimeLimit = 90.0,
+    seed: common.Seed = 0,
+    threads: common.Threads = None,
+) -> None:
+    """Generate a small synthetic iron deposit and schedule it."""
+    clock = Clock(time_limit)
+    with clock.stopped_by_ctrl_c():
+        from mipsched.io.load import load
+        from mipsched.scheduling.settings import Settings
+        from mipsched.scheduling.solve import solve
+        from mipsched.studies.generate import generate, preset
+
+        settings = Settings(time_limit=time_limit, seed=seed, threads=threads)
+        folder = results_folder(out, Path("demo"))
+        plan = generate(folder, **preset("iron_2598"))
+        messages.print(f"Made a synthetic deposit. Edit {plan} and run `mipsched solve` on it.")
+        with live_progress() as show:
+            outcome = solve(load(plan), settings, clock, show)
+        report(outcome, folder)

@@ -1,0 +1,46 @@
+"""mipsched export"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mipsched.cli import common
+from mipsched.cli.common import messages
+from mipsched.support.errors import InputError
+
+_MODEL_FILES, _MINELIB_FILES = (".lp", ".mps"), (".upit", ".cpit", ".pcpsp")
+
+
+def export(
+    source: common.Input,
+    target: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A model as .lp or .mps, or data as .upit/.cpit/.pcpsp."
+        ),
+    ],
+    model: common.Model = None,
+    precedence: common.PrecedenceForm = None,
+    changes: common.Set = None,
+    plugin: common.Plugin = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for FILE.")] = Path(),
+) -> None:
+    """Write a model for another solver, or a problem in MineLib's format."""
+    from mipsched import api
+    from mipsched.io.load import load, parse_overrides
+    from mipsched.io.minelib_write import write_minelib
+    from mipsched.support.files import output_folder
+
+    suffix, target = target.suffix.lower(), out / target
+    if suffix not in (known := _MODEL_FILES + _MINELIB_FILES):
+        raise InputError(f"{target}: the name must end in one of {', '.join(known)}.")
+    common.run_plugins(plugin)
+    problem = load(source, parse_overrides(changes))
+    output_folder(target.parent)
+    written = [target]
+    if suffix in _MINELIB_FILES:
+        written = write_minelib(problem, target)
+    else:
+        api.export(api.build(problem, model, precedence=precedence), target)
+    messages.print(f"Saved {', '.join(map(str, written))}")

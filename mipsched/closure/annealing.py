@@ -1,0 +1,190 @@
+"""Simulated annealing on a program: set up a chain and cool it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mipsched.closure.chain import (
+    DRAWS,
+    NODE,
+    POOL,
+    PRICE,
+    SLOPE,
+    STIFFNESS,
+    TOTAL,
+    Best,
+    Chain,
+    LevelCounts,
+    Options,
+)  # fmt: skip
+from mipsched.closure.moves import sweep
+from mipsched.closure.program import Program
+from mipsched.closure.rounding import Choice, Levels
+from mipsched.support.arrays import Floats, Ints
+from mipsched.support.clock import Clock
+
+_STIFFENING = 2000  # a broken row's wall grows e-fold in about this share's inverse of a run
+
+
+@dataclass(frozen=True)
+class Cooling:
+    """Temperatures are in typical node values; stiffness in temperatures for a node's overshoot."""
+
+    hot: float = 0.3
+    cold: float = 0.001
+    soft: float = 0.01
+    firm: float = 1.0
+    closing: float = 0.85  # the share of the run after which broken rows stiffen until they hold
+    learning: float = 0.02
+    cone_period: int = 20
+    cone_size: int = 16
+
+    def temperature(self, progress: float) -> float:
+        return self.hot * (self.cold / self.hot) ** progress
+
+    def stiffness(self, progress: float) -> float:
+        return self.soft * (self.firm / self.soft) ** (progress / self.closing)
+
+
+@dataclass(frozen=True, eq=False)
+class Annealed:
+    best: Choice | None  # the best state that kept the hard rows
+    value: float
+    last: Choice
+    prices: Floats
+    sweeps: int
+
+
+class Annealer:
+    """Holds the arrays that all chains share. `run` may be called from several threads."""
+
+    def __init__(self, program: Program, levels: Levels | None = None) -> None:
+        self.program, self._levels = program, levels
+        used = program.by_node(np.abs(program.usage).max(axis=1))
+        self._typical_usage = np.sqrt((used**2).sum(axis=0) / (used > 0).sum(axis=0).clip(1))
+        self._typical_usage[self._typical_usage == 0] = 1.0
+        self._typical_value = _typical_value(program, self._typical_usage)
+        self._start, self._neighbours = _both_ways(program)
+        self._node = np.zeros(program.nodes, NODE)
+        self._node["earliest"], self._node["latest"] = program.earliest, program.latest
+        self._node["level"] = levels.of_node if levels else -1
+        self._node["width"] = ((used > 0) * np.arange(1, used.shape[1] + 1)).max(1, initial=0)
+        choosers = np.flatnonzero(program.allowed.sum(axis=1) > 1)
+        self._choosers = np.column_stack([choosers, program.node_of_item[choosers]])
+
+    def run(
+        self,
+        start: Choice,
+        prices: Floats,
+        cooling: Cooling,
+        sweeps: float,
+        clock: Clock,
+        seed: int,
+    ) -> Annealed:
+        """Cool over `sweeps` sweeps, or faster if the clock would run out first."""
+        chain, options, levels, best = self._begin(start, prices, cooling)
+        random = np.random.default_rng(seed)
+        wall = self._typical_value[:, None] / self._typical_usage**2
+        is_soft = np.isfinite(np.minimum(self.program.rows.below, self.program.rows.above))
+
+        def advance(count: int, temperature: float, stiffening: float) -> None:
+            learning = cooling.learning if stiffening == 1 else 0.0
+            chain.tolerance[:] = temperature * self._typical_value
+            draw = int(random.integers(2**62))
+            sweep(
+                chain, options, levels, best, count, draw, learning, stiffening, cooling.cone_period
+            )
+
+        # Short calls, so that the clock is read often and the cooling is smooth.
+        batch = int(max(1, min(sweeps / 300, 1e5 / len(start.stage))))
+        advance(0, 0.0, 1.0)  # so that compiling is not taken for progress
+        seconds, done, progress, stiffening = clock.remaining, 0, 0.0, 1.0
+        while progress < 1 and not clock.stopped:
+            temperature = cooling.temperature(progress)
+            if progress < cooling.closing:
+                chain.rows[:, STIFFNESS] = wall * temperature * cooling.stiffness(progress)
+            else:
+                stiffening = 1 + min(1.0, _STIFFENING / done)
+                closed = (progress - cooling.closing) / (1 - cooling.closing)
+                rigid = wall * temperature * cooling.firm * 1e4**closed
+                chain.rows[:-1, STIFFNESS][is_soft] = rigid[:-1][is_soft]
+            advance(batch, temperature, stiffening)
+            done += batch
+            progress = max(done / sweeps, 1 - clock.remaining / max(seconds, 1e-9))
+        closing = Clock(0.5 + 0.02 * seconds)
+        for _ in range(50):  # cut short, a chain may not have mended its rows yet
+            advance(10, cooling.cold, 2.0)
+            if closing.expired or _keeps_hard_rows(chain):
+                break
+        advance(2, 0.0, 2.0)
+        found = Choice(best.stage, best.option) if best.value[1] > -np.inf else None
+        last = Choice(chain.stage, options.taken)
+        return Annealed(found, float(best.value[1]), last, chain.rows[:-1, PRICE], done)
+
+    def _begin(
+        self, start: Choice, prices: Floats, cooling: Cooling
+    ) -> tuple[Chain, Options, LevelCounts, Best]:
+        program, sides = self.program, self.program.rows
+        stage, option = start.stage.astype(np.int16), start.option.astype(np.int16)
+        item, stages = np.arange(len(option)), program.stages + 1
+        worth = np.pad(program.by_node(program.value[item, :, option]), ((0, 0), (0, 1)))
+        carried = program.by_node(program.usage[item, option])
+        rows = np.zeros((stages, SLOPE + 1, carried.shape[1]))
+        rows[:-1, :TOTAL] = np.stack([sides.lower, sides.upper, sides.below, sides.above], axis=1)
+        rows[:, TOTAL] = [carried[stage == each].sum(axis=0) for each in range(stages)]
+        rows[:-1, PRICE], rows[:, STIFFNESS] = prices, 1.0
+        side = np.repeat(np.arange(2 * program.nodes, dtype=np.int32), np.diff(self._start))
+        blocked = np.bincount(
+            side[stage[side // 2] == stage[self._neighbours]], None, 2 * len(stage)
+        )
+        chain = Chain(
+            start=self._start,
+            neighbours=self._neighbours,
+            node=self._node.copy(),
+            stage=stage,
+            blocked=blocked.reshape(-1, 2).astype(np.int32),
+            worth=np.ascontiguousarray(worth),
+            carried=np.ascontiguousarray(carried),
+            rows=rows,
+            tolerance=np.zeros(stages),
+            draws=-np.log((np.arange(DRAWS) + 0.5) / DRAWS),
+            pool=np.zeros((stages, 2, POOL), dtype=np.int32),
+            group=np.zeros(cooling.cone_size + 1, dtype=np.int32),
+            change=np.zeros(carried.shape[1]),
+        )
+        arrays = (self._choosers, program.allowed, program.value, program.usage)
+        options = Options(option, *map(np.ascontiguousarray, arrays))
+        value = np.array([worth[np.arange(len(stage)), stage].sum(), -np.inf])
+        return chain, options, self._count_levels(stage), Best(value, stage.copy(), option.copy())
+
+    def _count_levels(self, stage: Ints) -> LevelCounts:
+        level, rules = self._node["level"], self._levels
+        nodes = np.zeros((self.program.stages + 1, level.max() + 1), dtype=np.int32)
+        np.add.at(nodes, (stage[level >= 0], level[level >= 0]), 1)
+        return LevelCounts(nodes, *((rules.most_used, rules.most_descent) if rules else (0, 0)))
+
+
+def _keeps_hard_rows(chain: Chain) -> bool:
+    lower, upper, below, above, total = chain.rows.transpose(1, 0, 2)[: TOTAL + 1]
+    return not ((total < lower) & np.isinf(below) | (total > upper) & np.isinf(above)).any()
+
+
+def _typical_value(program: Program, typical_usage: Floats) -> Floats:
+    """The mean size of a node's value at each stage, never included."""
+    best = np.where(program.allowed[:, None], program.value, -np.inf).max(axis=2)
+    typical = np.abs(program.by_node(best)).mean(axis=0)
+    if not typical.any():  # only charges are at stake
+        costs = np.stack([program.rows.below, program.rows.above]) * typical_usage
+        typical = costs.max(axis=(0, 2), where=np.isfinite(costs), initial=0.0)
+    typical = np.where(typical > 0, typical, typical.max() or 1.0)
+    return np.append(typical, typical[-1])
+
+
+def _both_ways(program: Program) -> tuple[Ints, Ints]:
+    """Each node's list of those it needs, followed by its list of those that need it."""
+    needed_start, needed_by = program.needed_by
+    counts = np.column_stack([np.diff(program.start), np.diff(needed_start)]).ravel()
+    is_later = np.repeat(np.tile([False, True], program.nodes), counts)
+    neighbours = np.empty(len(is_later), dtype=np.int32)
+    neighbours[~is_later], neighbours[is_later] = program.needs, needed_by
+    return np.concatenate([[0], counts.cumsum()]), neighbours

@@ -1,0 +1,63 @@
+"""The arrays of one annealing chain. The kernel in `moves` reads and updates them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mipsched.support.arrays import Bools, Floats, Ints
+
+EARLIER, LATER = 0, 1
+# The fields of `Chain.rows`.
+LOWER, UPPER, BELOW, ABOVE, TOTAL, PRICE, STIFFNESS, SLOPE = range(8)
+POOL = 16  # recent candidates kept for swaps, for each stage and direction
+DRAWS = 4096
+
+NODE = np.dtype(
+    [
+        ("earliest", np.int16),
+        ("latest", np.int16),
+        ("level", np.int16),  # negative for none
+        ("in_group", np.bool_),
+        ("width", np.int32),  # it uses no measure from here on
+    ],
+    align=True,
+)
+
+
+class Chain(NamedTuple):
+    """Stage axes have one more entry than the program's, for never."""
+
+    # In v's way in `direction` are `neighbours[start[2 * v + direction]:][:count]`.
+    start: Ints
+    neighbours: Ints
+    node: np.ndarray  # of NODE
+    stage: Ints
+    blocked: Ints  # [node, direction]: neighbours in the way that share its stage
+    worth: Floats  # [node, stage], with its items' present options
+    carried: Floats  # [node, measure], likewise
+    rows: Floats  # [stage, field, measure]
+    tolerance: Floats  # [stage]: the temperature there
+    draws: Floats  # [DRAWS] from the exponential distribution
+    pool: Ints  # [stage, direction, POOL]
+    group: Ints  # the nodes of the move in hand
+    change: Floats  # [measure]: what that move carries
+
+
+class Options(NamedTuple):
+    taken: Ints  # [item]
+    choosers: Ints  # [n, 2]: each item with several options, and its node
+    allowed: Bools  # [item, option]
+    value: Floats  # [item, stage, option]
+    usage: Floats  # [item, option, measure]
+
+
+class LevelCounts(NamedTuple):
+    nodes: Ints  # [stage, level]; no levels when no rule applies
+    most_used: int
+    most_descent: int
+
+
+class Best(NamedTuple):
+    value: Floats  # [the present value before charges, the best feasible value]
+    stage: Ints
+    option: Ints

@@ -1,0 +1,317 @@
+"""The annealing kernel: move nodes one stage at a time, under an augmented Lagrangian.
+
+Each node counts the neighbours that are in its way, so whether it can move is known at once.
+Side rows are not enforced but charged for: a price, which tracks the row's dual, plus a quadratic
+wall whose stiffness rises as the search cools.
+"""
+
+import numpy as np
+
+from mipsched.closure.chain import (
+    ABOVE,
+    BELOW,
+    DRAWS,
+    EARLIER,
+    LATER,
+    LOWER,
+    POOL,
+    PRICE,
+    SLOPE,
+    STIFFNESS,
+    TOTAL,
+    UPPER,
+    Best,
+    Chain,
+    LevelCounts,
+    Options,
+)  # fmt: skip
+from mipsched.support.arrays import Floats, Ints
+from mipsched.support.kernels import in_place_kernel, step
+
+_STIFFEST = 1e30
+
+
+@in_place_kernel
+def sweep(
+    chain: Chain, options: Options, levels: LevelCounts, best: Best, sweeps: int, seed: int,
+    learning: float, stiffening: float, cone_period: int,
+) -> None:  # fmt: skip
+    """Offer every free node a move, and a blocked one every `cone_period` sweeps, on average.
+
+    Each sweep, prices move the share `learning` of the way to the slopes, and the walls of broken
+    hard rows grow by the factor `stiffening`.
+    """
+    for _ in range(sweeps):
+        _update_rows(chain.rows, learning, stiffening)
+        next_cone = 0
+        for node in range(len(chain.stage)):
+            held_back, held_on = chain.blocked[node, EARLIER] > 0, chain.blocked[node, LATER] > 0
+            if held_back and held_on and node < next_cone:
+                continue
+            seed = _next(seed)
+            direction = seed >> 62 & 1
+            if node >= next_cone:
+                next_cone = node + 1 + (seed >> 16 & 0xFFFF) % (2 * cone_period)
+            elif held_back != held_on:
+                direction = LATER if held_back else EARLIER
+            best.value[0] += _offer_move(chain, levels, node, direction, seed >> 32 & 0x3FFFFFFF)
+        for row in range(len(options.choosers)):
+            seed = _next(seed)
+            best.value[0] += _offer_option(chain, options, row, seed >> 32 & 0x3FFFFFFF)
+        value = best.value[0] - _cost_of_misses(chain.rows)
+        if value > best.value[1] and _level_excess(levels) == 0:
+            best.value[1] = value
+            _copy(chain.stage, best.stage)
+            _copy(options.taken, best.option)
+
+
+@step
+def _next(seed: int) -> int:
+    """Knuth's linear congruential generator. Its high bits are the random ones."""
+    return seed * 6364136223846793005 + 1442695040888963407
+
+
+@step
+def _copy(source: Ints, target: Ints) -> None:
+    for position in range(len(source)):
+        target[position] = source[position]
+
+
+@step
+def _offer_move(chain: Chain, levels: LevelCounts, node: int, direction: int, bits: int) -> float:
+    """Try the node, with what is in its way; then again, swapped with another. Gives the gain."""
+    here = chain.stage[node]
+    there = here + 2 * direction - 1
+    size = _gather(chain, node, direction, there)
+    if size == 0:
+        return 0.0
+    gain, width = 0.0, 0
+    for position in range(size):
+        member = chain.group[position]
+        gain += chain.worth[member, there] - chain.worth[member, here]
+        width = _carry(chain.change, width, chain.carried, member, chain.node[member].width, 1.0)
+    tolerated = chain.tolerance[min(here, there)] * chain.draws[bits & (DRAWS - 1)]
+    # The charge is convex, so its slope gives a quick refusal; the price judges a swap likewise.
+    rows, by_slope, by_price = chain.rows, 0.0, 0.0
+    for measure in range(width):
+        amount = chain.change[measure]
+        by_slope += amount * (rows[there, SLOPE, measure] - rows[here, SLOPE, measure])
+        by_price += amount * (rows[there, PRICE, measure] - rows[here, PRICE, measure])
+    if gain + tolerated <= min(by_slope, by_price):
+        return 0.0
+
+    swapped = False
+    while gain + tolerated <= (
+        _extra_charge(rows, here, chain.change, -1.0, width)
+        + _extra_charge(rows, there, chain.change, 1.0, width)
+    ):
+        partner = chain.pool[there, 1 - direction, bits >> 12 & (POOL - 1)]
+        if swapped or not _can_swap(chain, size, partner, direction):
+            if size - swapped == 1:
+                chain.pool[here, direction, bits >> 18 & (POOL - 1)] = node
+            return 0.0
+        chain.group[size] = partner
+        size, swapped = size + 1, True
+        gain += chain.worth[partner, here] - chain.worth[partner, there]
+        width = _carry(chain.change, width, chain.carried, partner, chain.node[partner].width, -1.0)
+
+    if levels.most_used > 0 and not _recount_levels(
+        levels, chain.node, chain.stage, chain.group, size, here + there
+    ):
+        return 0.0
+    _add_change(rows, here, chain.change, -1.0, width)
+    _add_change(rows, there, chain.change, 1.0, width)
+    for position in range(size):
+        member = chain.group[position]
+        _place(chain, member, here + there - chain.stage[member])
+    return gain
+
+
+@step
+def _gather(chain: Chain, node: int, direction: int, there: int) -> int:
+    """Put the node and all that is in its way in the group. 0 if they are too many or pinned."""
+    group, most = chain.group, len(chain.group) - 1
+    group[0] = node
+    if chain.blocked[node, direction] == 0:
+        return 1 if chain.node[node].earliest <= there <= chain.node[node].latest else 0
+    size, position, fits = 1, 0, True
+    while fits and position < size:
+        member = group[position]
+        position += 1
+        fits = chain.node[member].earliest <= there <= chain.node[member].latest
+        in_the_way = chain.blocked[member, direction]
+        fits &= 2 * in_the_way < most
+        arc = chain.start[2 * member + direction]
+        while fits and in_the_way > 0:
+            other = chain.neighbours[arc]
+            arc += 1
+            if chain.stage[other] == chain.stage[node]:
+                in_the_way -= 1
+                if not chain.node[other].in_group:
+                    group[size], chain.node[other].in_group = other, True
+                    size += 1
+                    fits = size < most
+    for position in range(size):
+        chain.node[group[position]].in_group = False
+    return size if fits else 0
+
+
+@step
+def _can_swap(chain: Chain, size: int, partner: int, direction: int) -> bool:
+    here = chain.stage[chain.group[0]]
+    if chain.stage[partner] != here + 2 * direction - 1 or chain.blocked[partner, 1 - direction]:
+        return False
+    if not chain.node[partner].earliest <= here <= chain.node[partner].latest:
+        return False
+    side, crosses = 2 * partner + 1 - direction, False
+    for position in range(size):
+        for arc in range(chain.start[side], chain.start[side + 1]):
+            crosses |= chain.neighbours[np.uint64(arc)] == chain.group[position]
+    return not crosses
+
+
+@step
+def _place(chain: Chain, node: int, there: int) -> None:
+    here = chain.stage[node]
+    for direction in range(2):
+        in_the_way = 0
+        for arc in range(chain.start[2 * node + direction], chain.start[2 * node + direction + 1]):
+            other = np.uint32(chain.neighbours[np.uint64(arc)])  # unsigned: no test for wrapping
+            joins, leaves = int(chain.stage[other] == there), int(chain.stage[other] == here)
+            chain.blocked[other, 1 - direction] += joins - leaves
+            in_the_way += joins
+        chain.blocked[node, direction] = in_the_way
+    chain.stage[node] = there
+
+
+@step
+def _offer_option(chain: Chain, options: Options, row: int, bits: int) -> float:
+    item, node = options.choosers[row, 0], options.choosers[row, 1]
+    stages, choices = options.value.shape[1], options.value.shape[2]
+    stage, old = chain.stage[node], options.taken[item]
+    new = 1 - old if choices == 2 else (bits >> 12) % choices
+    if new == old or not options.allowed[item, new]:
+        return 0.0
+    judged_at, width = min(stage, stages - 1), chain.node[node].width
+    gain = options.value[item, judged_at, new] - options.value[item, judged_at, old]
+    margin = gain + chain.tolerance[judged_at] * chain.draws[bits & (DRAWS - 1)]
+    by_slope = 0.0
+    for measure in range(width):
+        amount = options.usage[item, new, measure] - options.usage[item, old, measure]
+        chain.change[measure] = amount
+        by_slope += amount * chain.rows[judged_at, SLOPE, measure]
+    if margin <= by_slope or margin <= _extra_charge(chain.rows, stage, chain.change, 1.0, width):
+        return 0.0
+    _add_change(chain.rows, stage, chain.change, 1.0, width)
+    options.taken[item] = new
+    for measure in range(width):
+        chain.carried[node, measure] += chain.change[measure]
+    for each in range(stages):
+        chain.worth[node, each] += options.value[item, each, new] - options.value[item, each, old]
+    return gain if stage < stages else 0.0
+
+
+@step
+def _carry(change: Floats, width: int, carried: Floats, node: int, own: int, sign: float) -> int:
+    """Add a node's usage to `change`, of which only the first `width` entries count so far."""
+    for measure in range(own):
+        change[measure] = (change[measure] if measure < width else 0) + sign * carried[
+            node, measure
+        ]
+    return max(width, own)
+
+
+@step
+def _charge(rows: Floats, stage: int, measure: int, total: float) -> tuple[float, float]:
+    """A row's charge at this total, and its slope, which a soft row's cost caps."""
+    stiffness = rows[stage, STIFFNESS, measure]
+    give = 1 / stiffness
+    shifted = total + rows[stage, PRICE, measure] * give
+    beyond = shifted - min(max(shifted, rows[stage, LOWER, measure]), rows[stage, UPPER, measure])
+    slope = min(max(stiffness * beyond, -rows[stage, BELOW, measure]), rows[stage, ABOVE, measure])
+    return slope * (beyond - 0.5 * slope * give), slope
+
+
+@step
+def _extra_charge(rows: Floats, stage: int, change: Floats, sign: float, width: int) -> float:
+    extra = 0.0
+    for measure in range(width):
+        total = rows[stage, TOTAL, measure]
+        after = _charge(rows, stage, measure, total + sign * change[measure])[0]
+        extra += after - _charge(rows, stage, measure, total)[0]
+    return extra
+
+
+@step
+def _add_change(rows: Floats, stage: int, change: Floats, sign: float, width: int) -> None:
+    for measure in range(width):
+        total = rows[stage, TOTAL, measure] + sign * change[measure]
+        rows[stage, TOTAL, measure] = total
+        rows[stage, SLOPE, measure] = _charge(rows, stage, measure, total)[1]
+
+
+@step
+def _miss(rows: Floats, stage: int, measure: int) -> float:
+    """What a row's miss really costs: infinite for a hard row."""
+    total = rows[stage, TOTAL, measure]
+    noise = 1e-9 * abs(total) + 1e-7
+    if total > rows[stage, UPPER, measure] + noise:
+        return rows[stage, ABOVE, measure] * (total - rows[stage, UPPER, measure])
+    if total < rows[stage, LOWER, measure] - noise:
+        return rows[stage, BELOW, measure] * (rows[stage, LOWER, measure] - total)
+    return 0.0
+
+
+@step
+def _cost_of_misses(rows: Floats) -> float:
+    cost = 0.0
+    for stage in range(len(rows)):
+        for measure in range(rows.shape[2]):
+            cost += _miss(rows, stage, measure)
+    return cost
+
+
+@step
+def _update_rows(rows: Floats, learning: float, stiffening: float) -> None:
+    """Stiffening the earliest broken stage most sweeps an overflow on to a stage with room."""
+    for stage in range(len(rows)):
+        broken = False
+        for measure in range(rows.shape[2]):
+            if stiffening > 1 and _miss(rows, stage, measure) == np.inf:
+                stiffness = rows[stage, STIFFNESS, measure] * stiffening
+                rows[stage, STIFFNESS, measure], broken = min(stiffness, _STIFFEST), True
+            slope = _charge(rows, stage, measure, rows[stage, TOTAL, measure])[1]
+            rows[stage, PRICE, measure] += learning * (slope - rows[stage, PRICE, measure])
+            rows[stage, SLOPE, measure] = slope
+        if broken:
+            stiffening = stiffening**0.5
+
+
+@in_place_kernel
+def _recount_levels(
+    levels: LevelCounts, node: np.ndarray, stage: Ints, group: Ints, size: int, both_stages: int
+) -> bool:
+    """Count the group on its new stages, unless that breaks the rules on levels further."""
+    before = _level_excess(levels)
+    for sign in (1, -1):
+        for position in range(size):
+            member = group[position]
+            if node[member].level >= 0:
+                levels.nodes[stage[member], node[member].level] -= sign
+                levels.nodes[both_stages - stage[member], node[member].level] += sign
+        if sign == 1 and _level_excess(levels) <= before:
+            return True
+    return False
+
+
+@step
+def _level_excess(levels: LevelCounts) -> int:
+    excess, reached = 0, 0
+    for stage in range(len(levels.nodes) - 1):
+        used, deepest = 0, reached
+        for level in range(levels.nodes.shape[1]):
+            if levels.nodes[stage, level] > 0:
+                used, deepest = used + 1, max(deepest, level + 1)
+        excess += max(0, used - levels.most_used) + max(0, deepest - reached - levels.most_descent)
+        reached = deepest
+    return excess

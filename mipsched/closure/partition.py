@@ -1,0 +1,181 @@
+"""A partition of the cumulative variables, and the small LP in which each part is one variable."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mipsched.closure.program import Program
+from mipsched.solvers.lp import solve_lp
+from mipsched.solvers.matrix import Matrix
+from mipsched.support.arrays import Bools, Floats, Ints
+from mipsched.support.clock import Clock
+from mipsched.support.kernels import in_place_kernel
+
+_ZERO, _ONE = 0, 1  # the parts whose variables are fixed
+
+
+@dataclass(frozen=True, eq=False)
+class Restricted:
+    """The small LP's optimum."""
+
+    value: float  # less the charge for any hard row that it misses
+    level: Floats  # [part]
+    prices: Floats  # [stage, measure]
+    misses_hard_rows: bool
+
+
+class Partition:
+    """`part[item, slot]` holds "this item takes this slot or an earlier one".
+
+    A slot is `stage * options + option`. An option that is not allowed shares the part of the
+    slot before it, and the items of a node share a part in each stage's last slot.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        stage = np.arange(program.stages, dtype=np.int32)[None, :, None]
+        offered = program.allowed.cumsum(axis=1)[:, None, :]
+        earliest = program.earliest[program.node_of_item][:, None, None]
+        latest = program.latest[program.node_of_item][:, None, None]
+        reached = stage - (offered == 0)  # the last stage with a slot that can be taken
+        passed = stage - (offered < offered[..., -1:])  # the last stage with none left
+        base = np.where(reached < earliest, _ZERO, np.where(passed >= latest, _ONE, 2 + reached))
+        self._base = base.reshape(len(base), -1).astype(np.int32)
+        self.part = self._base.copy()
+        self.size = 2 + program.stages
+        # HiGHS is given numbers near 1: a row in shares of a stage, money in shares of the whole.
+        largest = np.abs(program.usage).max(axis=1).sum(axis=0) / program.stages
+        self._row_unit = np.where(largest > 0, largest, 1.0)
+        charges = np.concatenate([program.rows.below, program.rows.above]) * self._row_unit
+        money = np.abs(program.value).max(axis=(1, 2)).sum()
+        self._money_unit = 1e-3 * max(money, charges.max(where=np.isfinite(charges), initial=0.0))
+        self._money_unit = self._money_unit or 1.0
+
+    def split_by_group(self, group: Ints) -> None:
+        """Keep items of different groups apart. The items of a node must share a group."""
+        groups = int(group.max()) + 1
+        self._renumber(self.part * groups + group[:, None].astype(np.int32), self.size * groups)
+
+    def split_by_choice(self, slot: Ints) -> bool:
+        """Refine until this choice of slots is a solution. False if it already was."""
+        size = self.size
+        taken = np.arange(self.part.shape[1], dtype=np.int32) >= slot[:, None]
+        self._renumber(2 * self.part + taken, 2 * size)
+        return self.size > size
+
+    def split_by_option(self, option: Ints) -> bool:
+        """Refine until each item can take `option[item, stage]`. False if it already could."""
+        size, allowed = self.size, self._program.allowed
+        taken = np.arange(allowed.shape[1]) >= option[..., None]
+        taken |= allowed.cumsum(axis=1)[:, None, :] == 0  # these belong with the stage before
+        self._renumber(2 * self.part + taken.reshape(self.part.shape), 2 * size)
+        return self.size > size
+
+    def merge_equal(self, level: Floats) -> None:
+        """Coarsen to what this solution needs."""
+        rank = np.unique(level.round(9), return_inverse=True)[1].astype(np.int32)
+        ranks = int(rank.max()) + 1
+        self._renumber(self._base * ranks + rank[self.part], (2 + self._program.stages) * ranks)
+
+    def _renumber(self, label: Ints, labels: int) -> None:
+        free = self._base > _ONE
+        used = np.zeros(labels, dtype=bool)
+        used[label[free]] = True
+        number = _ONE + used.cumsum(dtype=np.int32)
+        self.part = np.where(free, number[label], self._base)
+        self.size = int(number[-1]) + 1
+
+    def shares(self, level: Floats) -> Floats:
+        """Each item's share in each slot, as [item, stage, option]."""
+        return np.diff(level[self.part], axis=1, prepend=0.0).reshape(self._program.value.shape)
+
+    def solve(self, hardness: float, clock: Clock) -> Restricted | None:
+        """The best solution that is constant on each part; None when time runs out.
+
+        A hard row may be missed at `hardness` times the whole value, so the LP is never empty.
+        """
+        program, rows = self._program, self._program.rows
+        gain, totals = np.zeros(self.size), np.zeros((self.size, *rows.lower.shape))
+        _add_up(self.part, program.value, program.usage, gain, totals)
+        limited = np.isfinite(rows.lower) | np.isfinite(rows.upper)
+        unit = np.broadcast_to(self._row_unit, limited.shape)[limited]
+        lower, upper = rows.lower[limited] / unit, rows.upper[limited] / unit
+        sides = totals[:, limited].T / unit[:, None]
+        sides[np.abs(sides) < 1e-12] = 0.0
+
+        has_slack = np.isfinite(np.concatenate([lower, upper]))
+        identity = sparse.eye_array(len(unit))
+        slack = sparse.hstack([identity, -identity], format="csc")[:, has_slack]
+        costs = np.concatenate([rows.below[limited] * unit, rows.above[limited] * unit])[has_slack]
+        hard = np.isinf(costs)
+        costs = np.where(hard, 1e3 * hardness, costs / self._money_unit)
+
+        order = self._order_rows()
+        columns = np.arange(self.size + len(costs))
+        answer = solve_lp(
+            Matrix(
+                objective=np.concatenate([gain / self._money_unit, -costs]),
+                rows=sparse.block_array([[sparse.csr_array(sides), slack], [order, None]]).tocsr(),
+                row_lower=np.concatenate([lower, np.full(order.shape[0], -np.inf)]),
+                row_upper=np.concatenate([upper, np.zeros(order.shape[0])]),
+                lower=(columns == _ONE).astype(float),
+                upper=np.where(columns < self.size, columns != _ZERO, np.inf),
+                integer=np.zeros(len(columns), dtype=bool),
+            ),
+            clock,
+        )
+        if answer.x is None or answer.duals is None or answer.objective is None:
+            return None
+        prices = np.zeros(limited.shape)
+        prices[limited] = answer.duals[: len(unit)] * self._money_unit / unit
+        missed = bool((answer.x[self.size :][hard] > 1e-8).any())
+        level = answer.x[: self.size].clip(0, 1)
+        return Restricted(answer.objective * self._money_unit, level, rows.usable(prices), missed)
+
+    def _order_rows(self) -> sparse.csr_array:
+        """A row `level[p] - level[q] <= 0` wherever a variable in p implies one in q."""
+        program = self._program
+        implies = np.zeros((self.size, self.size), dtype=bool)
+        by_stage = self.part[program.first_item[:-1], program.options - 1 :: program.options]
+        _find_order(
+            self.part, np.ascontiguousarray(by_stage), program.start, program.needs, implies
+        )
+        np.fill_diagonal(implies, False)
+        implies[_ZERO, :] = implies[:, _ONE] = False
+        pairs = np.argwhere(implies)
+        signs, starts = np.tile([1.0, -1.0], len(pairs)), 2 * np.arange(len(pairs) + 1)
+        return sparse.csr_array((signs, pairs.ravel(), starts), shape=(len(pairs), self.size))
+
+
+@in_place_kernel
+def _add_up(part: Ints, value: Floats, usage: Floats, gain: Floats, totals: Floats) -> None:
+    """A slot's share is its part's level less the level of the slot before."""
+    items, stages, options = value.shape
+    for item in range(items):
+        before = _ZERO
+        for stage in range(stages):
+            for option in range(options):
+                here = part[item, stage * options + option]
+                if here != before:
+                    gain[here] += value[item, stage, option]
+                    gain[before] -= value[item, stage, option]
+                    for measure in range(usage.shape[2]):
+                        totals[here, stage, measure] += usage[item, option, measure]
+                    for measure in range(usage.shape[2]):
+                        totals[before, stage, measure] -= usage[item, option, measure]
+                    before = here
+
+
+@in_place_kernel
+def _find_order(part: Ints, by_stage: Ints, start: Ints, needs: Ints, implies: Bools) -> None:
+    for item in range(len(part)):
+        for slot in range(1, part.shape[1]):
+            implies[part[item, slot - 1], part[item, slot]] = True
+    stages = by_stage.shape[1]
+    for node in range(len(by_stage)):
+        for arc in range(start[node], start[node + 1]):
+            needed = needs[arc]
+            for stage in range(stages):
+                if by_stage[node, stage] != by_stage[needed, stage]:
+                    implies[by_stage[node, stage], by_stage[needed, stage]] = True

@@ -1,0 +1,66 @@
+"""With its side rows priced, a program is one maximum closure over (stage, node) pairs."""
+
+import numpy as np
+
+from mipsched.closure.program import Program
+from mipsched.closure.pseudoflow import Closures, Graph, max_closure
+from mipsched.support.arrays import Floats, Ints
+from mipsched.support.clock import Clock
+
+
+class Pricing:
+    """The pair (t, v) means "v by stage t". It needs (t + 1, v), and (t, u) where v needs u."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        nodes, stages = program.nodes, np.arange(program.stages)[:, None]
+        layer = Graph.from_lists(program.start, program.needs)
+        graph = Graph(
+            kind=np.tile(layer.kind, program.stages),
+            start=layer.start + np.arange(nodes + 1),
+            step=np.insert(layer.step, layer.start[1:], nodes),
+        )
+        self._forced = stages >= program.latest
+        self._closures = Closures(graph, ((stages >= program.earliest) & ~self._forced).ravel())
+
+    def best(self, prices: Floats) -> tuple[float, Ints]:
+        """The Lagrangian bound at these prices, and each item's `stage * options + option`."""
+        program = self._program
+        priced = program.priced(prices)
+        option = priced.argmax(axis=2)
+        at_stage = program.by_node(np.take_along_axis(priced, option[..., None], axis=2)[..., 0])
+        weight = -np.diff(at_stage.T, axis=0, append=0.0)
+        chosen = self._closures.solve(weight.ravel()).reshape(weight.shape) | self._forced
+        bound = float(weight.sum(where=chosen)) + program.rows.worth(prices)
+        stage = (program.stages - chosen.sum(axis=0))[program.node_of_item]
+        taken = option[np.arange(len(stage)), np.minimum(stage, program.stages - 1)]
+        return bound, (stage * program.options + taken).astype(np.int32)
+
+
+def shells(program: Program, halvings: int, clock: Clock) -> Ints:
+    """Rank the nodes in nested closures, by value for each unit of scarce capacity.
+
+    Each round splits every shell at its own mean ratio, all in one closure. With one capacity and
+    discounted values, the relaxation's optimum is made of such shells (Chicoisne et al. 2012).
+    """
+    value = np.where(program.allowed, program.value[:, 0], -np.inf)
+    item, option = np.arange(len(value)), value.argmax(axis=1)
+    usage = program.usage[item, option]
+    capacity = program.rows.upper.sum(axis=0)
+    scarce = np.isfinite(capacity) & (capacity > 0)
+    shares = np.maximum(usage[:, scarce], 0) / capacity[scarce]
+    load = program.by_node(shares @ shares.sum(axis=0) ** 4)
+    gain = program.by_node(value[item, option])
+
+    tail = np.repeat(np.arange(program.nodes, dtype=np.int32), np.diff(program.start))
+    head, shell, weight = program.needs, np.zeros(program.nodes, dtype=np.int32), gain
+    for _ in range(halvings):
+        if clock.expired:
+            break
+        start = np.searchsorted(tail, np.arange(program.nodes + 1, dtype=np.int32))
+        shell = 2 * shell + ~max_closure(Graph.from_lists(start, head), weight)
+        inside = shell[tail] == shell[head]
+        tail, head = tail[inside], head[inside]
+        ratio = np.bincount(shell, gain) / np.maximum(np.bincount(shell, load), 1e-300)
+        weight = gain - np.where(load > 0, ratio[shell], 0.0) * load
+    return np.unique(shell, return_inverse=True)[1]

@@ -1,0 +1,106 @@
+"""A closure problem over stages, with side rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mipsched.support.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class SideRows:
+    """Bounds on each measure's total at each stage. Arrays are [stage, measure].
+
+    Each unit below `lower` costs `below`, and each above `upper` costs `above`. A side with an
+    infinite cost is hard.
+    """
+
+    lower: Floats
+    upper: Floats
+    below: Floats
+    above: Floats
+
+    def worth(self, prices: Floats) -> float:
+        """What the bounds are worth. A positive price is on `upper`, a negative on `lower`."""
+        bound = np.where(prices > 0, self.upper, np.where(prices < 0, self.lower, 0.0))
+        return float((prices * bound).sum())
+
+    def usable(self, prices: Floats) -> Floats:
+        """The nearest prices that give a valid bound: none above a cost, or on an open side."""
+        lowest = np.where(np.isfinite(self.lower), -self.below, 0.0)
+        return np.clip(prices, lowest, np.where(np.isfinite(self.upper), self.above, 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Give each node a stage, no earlier than those it needs, and each of its items an option.
+
+    Stage `stages` means never. An item earns `value` and adds `usage` to its stage's totals.
+    """
+
+    start: Ints  # node v needs `needs[start[v]:start[v + 1]]`
+    needs: Ints
+    earliest: Ints  # [node]; never below that of a node it needs
+    latest: Ints  # [node]; never below that of a node it needs
+    node_of_item: Ints  # ascending; every node has an item
+    allowed: Bools  # [item, option]
+    value: Floats  # [item, stage, option]
+    usage: Floats  # [item, option, measure]
+    rows: SideRows
+
+    @property
+    def nodes(self) -> int:
+        return len(self.earliest)
+
+    @property
+    def stages(self) -> int:
+        return self.value.shape[1]
+
+    @property
+    def options(self) -> int:
+        return self.value.shape[2]
+
+    @cached_property
+    def first_item(self) -> Ints:
+        """Node `v` has the items from `first_item[v]` up to `first_item[v + 1]`."""
+        return np.searchsorted(self.node_of_item, np.arange(self.nodes + 1))
+
+    @cached_property
+    def needed_by(self) -> tuple[Ints, Ints]:
+        """The arcs reversed, as (start, nodes)."""
+        arcs = (np.ones(len(self.needs), bool), self.needs, self.start)
+        columns = sparse.csr_array(arcs, shape=(self.nodes, self.nodes)).tocsc()
+        return columns.indptr.astype(np.int64), columns.indices.astype(np.int32)
+
+    def by_node(self, amount: Floats) -> Floats:
+        """Sum an array over each node's items."""
+        if len(amount) == self.nodes:
+            return amount
+        return np.add.reduceat(amount, self.first_item[:-1], axis=0)
+
+    def priced(self, prices: Floats) -> Floats:
+        """Value less priced usage, as [item, stage, option]; -inf where not allowed."""
+        items, options, measures = self.usage.shape
+        charge = self.usage.reshape(items * options, measures) @ prices.T
+        charge[~self.allowed.ravel()] = np.inf
+        return self.value - charge.reshape(items, options, self.stages).transpose(0, 2, 1)
+
+    def restricted(self, keep: Bools) -> "Program":
+        """The program over the nodes kept, which must need no others."""
+        if keep.all():
+            return self
+        number = keep.cumsum() - 1
+        items, degree = keep[self.node_of_item], np.diff(self.start)
+        return Program(
+            start=np.concatenate([[0], degree[keep].cumsum()]),
+            needs=number[self.needs[np.repeat(keep, degree)]].astype(np.int32),
+            earliest=self.earliest[keep],
+            latest=self.latest[keep],
+            node_of_item=number[self.node_of_item[items]],
+            allowed=self.allowed[items],
+            value=self.value[items],
+            usage=self.usage[items],
+            rows=self.rows,
+        )

@@ -1,0 +1,63 @@
+"""The formulations by name: ours, and those that users register."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any
+
+from mipsched.mine.layout import Layout, Rules
+from mipsched.mine.problem import Problem
+from mipsched.support.errors import InputError, suggest
+
+FORMS = ("aggregated", "disaggregated", "cumulative")
+
+
+@dataclass(frozen=True)
+class Formulation:
+    name: str
+    builder: str  # its module and function; imported on use, as Pyomo takes a second to load
+    rules: Rules
+    published_form: str = "disaggregated"
+    user_builder: Callable[[Problem], Any] | None = None
+    like: str | None = None  # for a user's formulation, ours with the same rules
+
+    def build(self, layout: Layout, form: str | None = None) -> Any:
+        if self.user_builder is not None:
+            return self.user_builder(layout.problem)
+        module = import_module(f"mipsched.formulations.{self.builder}")
+        return getattr(module, self.builder)(layout, form or self.published_form)
+
+
+_OURS = (
+    Formulation("m01", "model_01", Rules(routing="ore"), published_form="aggregated"),
+    Formulation("m02", "model_02", Rules(divisible=True, routing="ore")),
+    Formulation("m03", "model_03", Rules(by_cuts=True, divisible=True, routing="block")),
+    Formulation("m04", "model_04", Rules(by_cuts=True, divisible=True, routing="cut")),
+    Formulation("cpit", "minelib", Rules(routing="ore")),
+    Formulation("pcpsp", "minelib", Rules(routing="block")),
+    Formulation("blending", "blending", Rules(divisible=True, routing="ore", slopes=False)),
+    Formulation("sip", "minelib", Rules(routing="ore")),
+)
+_BY_NAME = {formulation.name: formulation for formulation in _OURS}
+
+
+def formulation_for(problem: Problem, name: str | None = None) -> Formulation:
+    """The formulation of that name, or the one that suits the input."""
+    return _named(name or problem.default_model)
+
+
+def register(name: str, builder: Callable[[Problem], Any], *, like: str) -> None:
+    """Make `builder(problem)`, which returns a Pyomo model, a model that can be asked for by name.
+
+    `like` names the model whose units it schedules and whose rules its schedules are checked by.
+    """
+    if any(name == ours.name for ours in _OURS):
+        raise InputError(f"'{name}' is a built-in model. Register yours under another name.")
+    base = _named(like)
+    _BY_NAME[name] = replace(base, name=name, user_builder=builder, like=base.like or like)
+
+
+def _named(name: str) -> Formulation:
+    if name not in _BY_NAME:
+        raise InputError(f"--model: there is no model '{name}'. {suggest(name, _BY_NAME)}")
+    return _BY_NAME[name]

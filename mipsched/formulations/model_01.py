@@ -1,0 +1,17 @@
+"""Model 01: each block is mined whole in one period, and ore is treated."""
+
+from mipsched.formulations import limits, objective, precedence, variables
+from mipsched.formulations.variables import Model
+from mipsched.mine.layout import Layout
+
+
+def model_01(layout: Layout, form: str) -> Model:
+    """Whole blocks, binaries only (Askari-Nasab and Awuah-Offei 2009, eqs. 5-10)."""
+    model = variables.new_model(layout)
+    variables.add_mined(model, layout, cumulative=form == "cumulative")
+    variables.add_reserves(model, layout)
+    variables.add_sent(model, layout)
+    precedence.add_precedence(model, layout, form)
+    limits.add_side_constraints(model, layout)
+    objective.maximise_npv(model, layout)
+    return model

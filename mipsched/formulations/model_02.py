@@ -1,0 +1,17 @@
+"""Model 02: a block may be spread over periods; binaries only keep the order."""
+
+from mipsched.formulations import limits, objective, precedence, variables
+from mipsched.formulations.variables import Model
+from mipsched.mine.layout import Layout
+
+
+def model_02(layout: Layout, form: str) -> Model:
+    """Shares of blocks (Askari-Nasab and Awuah-Offei 2009, eqs. 11-18)."""
+    model = variables.new_model(layout)
+    variables.add_mined(model, layout, cumulative=form == "cumulative")
+    variables.add_reserves(model, layout)
+    variables.add_sent(model, layout)
+    precedence.add_start_after_predecessors_finish(model, layout, form)
+    limits.add_side_constraints(model, layout)
+    objective.maximise_npv(model, layout)
+    return model

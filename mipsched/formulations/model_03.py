@@ -1,0 +1,17 @@
+"""Model 03: cuts are mined evenly, and each block in them is treated or dumped."""
+
+from mipsched.formulations import limits, objective, precedence, variables
+from mipsched.formulations.variables import Model
+from mipsched.mine.layout import Layout
+
+
+def model_03(layout: Layout, form: str) -> Model:
+    """Mine by cut, process by block (Askari-Nasab and Awuah-Offei 2009, eqs. 19-26)."""
+    model = variables.new_model(layout)
+    variables.add_mined(model, layout, cumulative=form == "cumulative")
+    variables.add_reserves(model, layout)
+    variables.add_sent(model, layout)
+    precedence.add_start_after_predecessors_finish(model, layout, form)
+    limits.add_side_constraints(model, layout)
+    objective.maximise_npv(model, layout)
+    return model

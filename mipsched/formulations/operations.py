@@ -1,0 +1,70 @@
+"""Limits that keep a schedule workable: periods for a cut, benches in use, and sinking rate."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mipsched.formulations.variables import Model
+from mipsched.mine.layout import NO_BENCH, Layout
+
+
+def add_operating_limits(model: Model, layout: Layout) -> None:
+    """Add those that the plan sets."""
+    problem = layout.problem
+    if problem.max_cut_periods is not None and layout.rules.divisible:
+        add_span_limit(model, problem.max_cut_periods)
+    if problem.max_active_benches is not None:
+        add_active_bench_limit(model, layout, problem.max_active_benches)
+    if problem.max_benches_sunk is not None:
+        add_sinking_limit(model, layout, problem.max_benches_sunk)
+
+
+def add_span_limit(model: Model, most: int) -> None:
+    """Paper 102, eq. 18, with `mined <= worked` in place of the bilinear eq. 19."""
+    model.worked = pyo.Var(model.units, model.periods, within=pyo.Binary)
+
+    @model.Constraint(model.units, model.periods)
+    def mined_when_worked(model: Model, k: Any, t: int) -> Any:
+        return model.mined[k, t] <= model.worked[k, t]
+
+    @model.Constraint(model.units)
+    def span(model: Model, k: Any) -> Any:
+        return sum(model.worked[k, t] for t in model.periods) <= most
+
+
+def add_active_bench_limit(model: Model, layout: Layout, most: int) -> None:
+    bench_of = _bench_of(layout)
+    benches = sorted(set(bench_of.values()))
+    model.bench_active = pyo.Var(benches, model.periods, within=pyo.Binary)
+
+    @model.Constraint(list(bench_of), model.periods)
+    def mined_on_active_bench(model: Model, k: Any, t: int) -> Any:
+        return model.mined[k, t] <= model.bench_active[bench_of[k], t]
+
+    @model.Constraint(model.periods)
+    def active_benches(model: Model, t: int) -> Any:
+        return sum(model.bench_active[z, t] for z in benches) <= most
+
+
+def add_sinking_limit(model: Model, layout: Layout, most: int) -> None:
+    """Bench z opens once a unit's worth has been mined at bench `z - most` or below."""
+    bench_of = _bench_of(layout)
+    deep = [k for k, z in bench_of.items() if z > most]
+    benches = sorted({bench_of[k] for k in deep})
+    model.bench_open = pyo.Var(benches, model.periods, within=pyo.Binary)
+
+    @model.Constraint(deep, model.periods)
+    def mined_on_open_bench(model: Model, k: Any, t: int) -> Any:
+        return model.mined_by[k, t] <= model.bench_open[bench_of[k], t]
+
+    @model.Constraint(benches, model.periods)
+    def sinking(model: Model, z: int, t: int) -> Any:
+        reached = (model.mined_by[k, t - 1] for k, bench in bench_of.items() if bench >= z - most)
+        return model.bench_open[z, t] <= (sum(reached) if t > 1 else 0)
+
+
+def _bench_of(layout: Layout) -> dict[Any, int]:
+    """Benches count from 1 at the top."""
+    real = np.flatnonzero(layout.bench != NO_BENCH)
+    return {layout.names[unit]: int(layout.bench[unit]) + 1 for unit in real}

@@ -1,0 +1,56 @@
+"""Slopes: a unit starts only when those above it are finished."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from mipsched.formulations.variables import Model
+from mipsched.mine.layout import Layout
+
+
+def add_precedence(model: Model, layout: Layout, form: str) -> None:
+    """Whole units: mined by t only if every predecessor is."""
+    if form == "aggregated":
+        _add_one_row_a_unit(model, layout, model.mined)
+    else:
+        _add_one_row_an_arc(model, layout, model.mined_by)
+
+
+def add_start_after_predecessors_finish(model: Model, layout: Layout, form: str) -> None:
+    """Divisible units: a binary says that mining has started (paper 101, eqs. 24-26)."""
+    model.started = pyo.Var(model.units, model.periods, within=pyo.Binary)
+
+    @model.Constraint(model.units, model.periods)
+    def mined_once_started(model: Model, k: Any, t: int) -> Any:
+        return model.mined_by[k, t] <= model.started[k, t]
+
+    @model.Constraint(model.units, model.periods)
+    def stays_started(model: Model, k: Any, t: int) -> Any:
+        return model.started[k, t - 1] <= model.started[k, t] if t > 1 else pyo.Constraint.Skip
+
+    if form == "aggregated":
+        _add_one_row_a_unit(model, layout, model.started)
+    else:
+        _add_one_row_an_arc(model, layout, model.started)
+
+
+def _add_one_row_an_arc(model: Model, layout: Layout, begun: Any) -> None:
+    names, (unit, predecessor) = layout.names, layout.precedence.arcs()
+    arcs = [(names[k], names[p]) for k, p in zip(unit.tolist(), predecessor.tolist(), strict=True)]
+    model.arcs = pyo.Set(dimen=2, initialize=arcs)
+
+    @model.Constraint(model.arcs, model.periods)
+    def precedence(model: Model, k: Any, p: Any, t: int) -> Any:
+        return begun[k, t] <= model.mined_by[p, t]
+
+
+def _add_one_row_a_unit(model: Model, layout: Layout, begun: Any) -> None:
+    """Paper 101, eq. 9, over direct predecessors: the same schedules, a weaker relaxation."""
+    names = layout.names
+    above = {name: [names[p] for p in layout.precedence.of(k)] for k, name in enumerate(names)}
+
+    @model.Constraint(model.units, model.periods)
+    def precedence(model: Model, k: Any, t: int) -> Any:
+        if not above[k]:
+            return pyo.Constraint.Skip
+        return len(above[k]) * begun[k, t] <= sum(model.mined_by[p, t] for p in above[k])

@@ -1,0 +1,53 @@
+"""How large a model will be, worked out before it is built."""
+
+from dataclasses import dataclass
+
+from mipsched.mine.layout import Layout
+from mipsched.support.machine import require_memory
+
+# Pyomo's objects, the matrix and the solver's copies together, measured on the shipped models.
+_BYTES_A_ROW, _BYTES_A_COLUMN, _BYTES_A_NONZERO = 900, 1200, 150
+
+
+@dataclass(frozen=True)
+class Estimate:
+    rows: int
+    columns: int
+    nonzeros: int
+
+    @property
+    def bytes(self) -> int:
+        return (
+            self.rows * _BYTES_A_ROW
+            + self.columns * _BYTES_A_COLUMN
+            + self.nonzeros * _BYTES_A_NONZERO
+        )
+
+    @property
+    def seconds(self) -> float:
+        """A rough time to build and compile, for deciding whether that is worth starting."""
+        return 1.5e-5 * (self.rows + self.columns) + 1e-6 * self.nonzeros
+
+
+def estimate(layout: Layout, form: str) -> Estimate:
+    problem, arcs = layout.problem, len(layout.precedence.needs)
+    choices = int(layout.allowed.sum()) - len(layout.allowed)
+    terms = 1 if form == "cumulative" else (problem.periods + 1) / 2  # in one `mined_by`
+    switches = layout.units * layout.rules.divisible
+    rows = (layout.units if form == "aggregated" else arcs + layout.units) + 2 * switches + choices
+    own_terms = 0 if form == "aggregated" else 1 if layout.rules.divisible else terms
+    side_rows = sum(2 * len(problem.quantities[limit.quantity]) for limit in problem.limits)
+    columns = layout.units + switches + choices
+    nonzeros = arcs * (terms + own_terms) + switches * (terms + 3) + side_rows * columns
+    return Estimate(*(int(count * problem.periods) for count in (rows, columns, nonzeros)))
+
+
+def require_room(layout: Layout, form: str) -> None:
+    size = estimate(layout, form)
+    require_memory(
+        size.bytes,
+        f"This model, of about {size.rows:,} rows, {size.columns:,} columns and "
+        f"{size.nonzeros:,} nonzeros,",
+        "Try --method auto, which does not build it, --precedence cumulative, or mining cuts "
+        "(--model m04).",
+    )

@@ -1,0 +1,96 @@
+"""schedule.csv: `block,period,destination,fraction`, then any other columns."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mipsched.io.minelib_write import read_solution
+from mipsched.io.table import Table
+from mipsched.io.table_files import FrameTable, open_table
+from mipsched.mine.breach import TOLERANCE
+from mipsched.mine.deposit import label_key
+from mipsched.mine.plan import Blocks
+from mipsched.mine.problem import Problem
+from mipsched.mine.schedule import Schedule
+from mipsched.support.arrays import Ints
+from mipsched.support.errors import InputError
+from mipsched.support.files import from_text
+
+COLUMNS = ("block", "period", "destination", "fraction")
+
+
+def schedule_table(problem: Problem, schedule: Schedule, with_cuts: bool = False) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {
+            "block": problem.ids[schedule.block],
+            "period": schedule.period.astype(np.int64) + 1,
+            "destination": np.array(problem.routes, dtype=object)[schedule.route],
+            "fraction": schedule.fraction,
+        }
+    )
+    if with_cuts:
+        table["cut"] = np.asarray(problem.cuts)[schedule.block]
+    return table
+
+
+def read_schedule(
+    problem: Problem, source: pd.DataFrame | str | Path
+) -> tuple[Schedule, Ints | None]:
+    """The schedule, and each block's cut if it has a `cut` column. Also reads MineLib's .sol."""
+    if isinstance(source, pd.DataFrame):
+        table: Table = FrameTable(source, Blocks())
+    elif Path(source).suffix.lower() == ".sol":
+        return read_solution(problem, source), None
+    else:
+        table = open_table(Path(source), Blocks())
+    present = {name.casefold() for name in table.names}
+    wanted = ["block", "period", *(present & {"fraction", "cut"})]
+    if len(problem.routes) > 1:
+        wanted.append("destination")
+    name = {column: table.find(column, "a schedule") for column in wanted}
+    texts = [name["destination"]] if "destination" in name else []
+    try:
+        table.fetch(list(name.values()), texts)
+    except InputError as error:
+        if "holds no blocks" not in str(error):
+            raise
+        return Schedule.of_whole_blocks(np.zeros(0, int), problem.periods), None
+
+    ids, period = table.numbers(name["block"]), table.numbers(name["period"])
+    block = np.searchsorted(problem.ids, ids).clip(max=problem.blocks - 1)
+    table.refuse(problem.ids[block] != ids, name["block"], "It is not among the blocks scheduled.")
+    known = np.isin(period, np.arange(1, problem.periods + 1))
+    table.refuse(~known, name["period"], f"Periods run from 1 to {problem.periods}.")
+    fraction = np.ones(table.rows)
+    if "fraction" in name:
+        fraction = table.numbers(name["fraction"])
+        inside = np.abs(fraction - 0.5) <= 0.5 + TOLERANCE
+        table.refuse(~inside, name["fraction"], "A fraction lies between 0 and 1.")
+    route = _routes(problem, table, name["destination"]) if texts else np.zeros(table.rows, int)
+    cuts = None
+    if "cut" in name:
+        cuts = np.full(problem.blocks, -1)
+        cuts[block] = np.nan_to_num(table.numbers(name["cut"]), nan=-1)
+    return Schedule(block, period.astype(int) - 1, route, fraction), cuts
+
+
+def _routes(problem: Problem, table: Table, column: str) -> Ints:
+    code, labels = table.labels(column)
+    number = {label_key(name): route for route, name in enumerate(problem.routes)}
+    route = np.array([number.get(label_key(from_text(label)), -1) for label in labels])[code]
+    table.refuse(route < 0, column, f"The destinations are: {', '.join(problem.routes)}.")
+    return route
+
+
+def block_columns(problem: Problem, schedule: Schedule, with_cuts: bool) -> dict[str, Any]:
+    """One value a block: the period and destination of its largest share, and its cut."""
+    largest_last = np.argsort(schedule.fraction, kind="stable")
+    block = schedule.block[largest_last]
+    period, route = np.zeros(problem.blocks, dtype=np.int32), np.full(problem.blocks, -1)
+    period[block], route[block] = schedule.period[largest_last] + 1, schedule.route[largest_last]
+    columns = {"pit": period > 0, "period": period}
+    if len(problem.routes) > 1:
+        columns["destination"] = np.array([*problem.routes, ""])[route]
+    return columns | ({"cut": np.asarray(problem.cuts)} if with_cuts else {})

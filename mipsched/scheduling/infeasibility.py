@@ -1,0 +1,61 @@
+"""Explain an infeasible problem by the least change to its limits that mends it."""
+
+import math
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from mipsched.mine.breach import Breach, figure
+from mipsched.mine.problem import Limit, Problem
+
+
+def elastic(problem: Problem) -> Problem:
+    """The problem with no money, in which missing a hard limit by its own size costs 1."""
+    limits = tuple(_elastic(problem, limit) for limit in problem.limits)
+    return replace(problem, cash=(), limits=limits, risk_discount=np.ones(problem.periods))
+
+
+def _elastic(problem: Problem, limit: Limit) -> Limit:
+    def a_period(quantity: str) -> float:
+        amount = np.abs(problem.expected(problem.quantities[quantity])).max(axis=1)
+        return float(amount.sum()) / problem.periods or 1.0
+
+    def cost(bound: np.ndarray, own_cost: float) -> float:
+        size = float(np.abs(bound).max(where=np.isfinite(bound), initial=0.0))
+        if limit.per is not None:
+            size *= a_period(limit.per) / limit.scale
+        return 0.0 if math.isfinite(own_cost) else 1 / (size or a_period(limit.quantity))
+
+    costs = cost(limit.lower, limit.shortfall), cost(limit.upper, limit.surplus)
+    return replace(limit, shortfall=costs[0], surplus=costs[1])
+
+
+def explanation(breaches: tuple[Breach, ...] | None, proved_least: bool) -> list[str]:
+    """Sentences for the user, from what the elastic problem's schedule breaks in the real one."""
+    if not breaches:
+        return [
+            "No change to the limits on tonnes and grades was found that mends this. Look at "
+            "mine_all, the limits on benches and spans, and any constraints that you added."
+        ]
+    lines = [f"The {'least' if proved_least else 'smallest'} change found that gives a schedule:"]
+    for (name, side, key), group in groupby(
+        breaches, lambda each: (each.limit, each.side, each.key)
+    ):
+        misses = list(group)
+        levels = [float(each.found or 0.0) for each in misses]
+        verb, word = ("lower", "minimum") if side == "min" else ("raise", "maximum")
+        changes = ", ".join(
+            f"from {figure(each.bound or 0.0)} to {figure(level)} in period {each.period}"
+            for each, level in zip(misses, levels, strict=True)
+        )
+        lines.append(f"  {name}: {verb} the {word} {changes}")
+        if key:
+            enough = -_rounded_up(-min(levels)) if side == "min" else _rounded_up(max(levels))
+            lines.append(f"    for every period: --set {key}.{side}={enough:.10g}")
+    return lines
+
+
+def _rounded_up(number: float) -> float:
+    step = 10.0 ** (math.floor(math.log10(abs(number) or 1.0)) - 5)
+    return math.ceil(number / step - 1e-6) * step + 0.0

@@ -1,0 +1,154 @@
+"""What the methods share while they run: the best checked schedule, the bound, and the clock."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from mipsched.formulations.catalogue import Formulation
+from mipsched.mine.check import Check, check
+from mipsched.mine.layout import Layout
+from mipsched.mine.schedule import Schedule
+from mipsched.scheduling.settings import Settings
+from mipsched.support.clock import Clock
+
+_EXACT = 1e-7  # a gap below this is rounding
+
+
+class Event(NamedTuple):
+    """The state of the search at one moment."""
+
+    seconds: float
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    source: str
+
+
+def gap_between(objective: float | None, bound: float | None) -> float | None:
+    if objective is None or bound is None:
+        return None
+    if bound - objective <= 1e-9:
+        return 0.0
+    return (bound - objective) / abs(bound) if bound else math.inf
+
+
+class Search:
+    """Methods `offer` schedules and `prove` bounds, from any thread, until `clock` expires."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        formulation: Formulation,
+        settings: Settings,
+        clock: Clock,
+        on_progress: Callable[[Event], None] | None = None,
+    ) -> None:
+        self.layout, self.problem = layout, layout.problem
+        self.formulation, self.settings = formulation, settings
+        self.clock = clock.within()  # stops by itself once the gap is closed
+        self.schedule: Schedule | None = None
+        self.checked: Check | None = None
+        self.bound: float | None = None
+        self.lp_bound: float | None = None  # the relaxation's value, where it was solved
+        self.infeasible = False
+        self.user_model: Any = None  # a Pyomo model that the user built or changed
+        self.bounds_hold = True  # whether ours are valid for that model too
+        self.other_objective = False  # that model maximises something else
+        self.stopped_by: str | None = None  # set by a method that ends for its own reason
+        self.size: dict[str, int] = {}
+        self.nodes = 0
+        self.notes: list[str] = []
+        self.trace: list[Event] = []
+        self.seconds: dict[str, float] = {}
+        self._whole_clock, self._on_progress, self._lock = clock, on_progress, threading.Lock()
+
+    @property
+    def objective(self) -> float | None:
+        return None if self.checked is None else self.checked.objective
+
+    @property
+    def gap(self) -> float | None:
+        return gap_between(self.objective, self.bound)
+
+    @property
+    def gap_closed(self) -> bool:
+        return self.gap is not None and self.gap <= self.settings.gap + _EXACT
+
+    def use_model(self, model: Any) -> None:
+        """Solve a user's model. Our bounds hold for it if it is ours with constraints added."""
+        original = getattr(model, "original", None)
+        self.user_model = model
+        self.bounds_hold = (
+            original is not None
+            and model.layout.rules == self.layout.rules
+            and model.layout.problem is self.problem
+            and original.is_only_restricted_in(model)
+        )
+
+    def require_same_objective(self, schedule: Schedule, value: float) -> None:
+        """A bound on a user's own objective says nothing of the value that the checker reports."""
+        checked = check(self.problem, schedule, self.layout.rules)
+        soft = any(min(limit.shortfall, limit.surplus) < math.inf for limit in self.problem.limits)
+        excess = value - checked.objective  # a solution may leave slack in its penalties
+        if (excess if soft else abs(excess)) > 1e-5 * abs(value) + 1e-6:
+            with self._lock:
+                self.other_objective, self.bound = True, None
+
+    def offer(self, schedule: Schedule, source: str) -> Check:
+        """Check a schedule, and keep it if it is feasible and the best so far."""
+        checked = check(self.problem, schedule, self.layout.rules)
+        with self._lock:
+            better = self.objective is None or checked.objective > self.objective
+            if checked.feasible and (better or self.other_objective):
+                self.schedule, self.checked = schedule, checked
+                self._record(source)
+        return checked
+
+    def prove(self, bound: float, source: str) -> None:
+        """Take a bound that is valid for the model; -inf says that it has no solution."""
+        with self._lock:
+            if bound == -math.inf:
+                self.infeasible = self.checked is None
+                self.clock.stop()
+            elif not self.other_objective and bound < (
+                math.inf if self.bound is None else self.bound
+            ):
+                self.bound = bound
+                self._record(source)
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        self.announce(name)
+        timer = Clock()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self.seconds[name] = self.seconds.get(name, 0.0) + timer.elapsed
+
+    def announce(self, source: str) -> Event:
+        event = Event(self._whole_clock.elapsed, self.objective, self.bound, self.gap, source)
+        if self._on_progress:
+            self._on_progress(event)
+        return event
+
+    def _record(self, source: str) -> None:
+        self.trace.append(self.announce(source))
+        if self.gap_closed:
+            self.clock.stop()
+
+
+def in_threads(search: Search, *tasks: Callable[[], Any]) -> list[Any]:
+    """Run the tasks side by side. If one fails, or on a second Ctrl-C, the others stop too."""
+    with ThreadPoolExecutor(len(tasks)) as pool:
+        futures = [pool.submit(task) for task in tasks]
+        try:
+            for future in as_completed(futures):
+                future.result()
+        except BaseException:
+            search.clock.stop()
+            raise
+    return [future.result() for future in futures]

@@ -1,0 +1,62 @@
+"""How to solve: everything on the `solve` command line but the input and the output."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mipsched.formulations.catalogue import FORMS
+from mipsched.solvers.options import SolverOptions
+from mipsched.support.errors import InputError, suggest
+from mipsched.support.machine import cores
+
+STRENGTHENINGS = ("earliest", "latest", "cones", "pairs")
+
+
+@dataclass(frozen=True)
+class Settings:
+    model: Any = None  # a name, a Pyomo model from `build`, or None to suit the input
+    method: str = "auto"
+    solver: str = "highs"
+    gap: float = 0.01
+    time_limit: float = 300.0
+    seed: int = 0
+    threads: int | None = None
+    precedence: str | None = None  # None: as published for `mip`, else cumulative
+    strengthen: tuple[str, ...] | None = None  # None: none for `mip`, else all
+    relax: bool = False
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    solver_log: str | Path | None = None
+    cbc_path: str | Path | None = None
+
+    def __post_init__(self) -> None:
+        if not self.time_limit > 0 or math.isinf(self.time_limit):
+            raise InputError(
+                f"--time-limit is {self.time_limit}. Give a number of seconds above 0."
+            )
+        if self.precedence is not None:
+            require_one_of("--precedence", self.precedence, FORMS)
+        for name in self.strengthen or ():
+            require_one_of("--strengthen", name, STRENGTHENINGS)
+        self.for_solver(self.threads)
+
+    @property
+    def cores(self) -> int:
+        return self.threads or cores()
+
+    def for_solver(self, threads: int | None) -> SolverOptions:
+        return SolverOptions(
+            solver=self.solver,
+            gap=self.gap,
+            threads=threads,
+            seed=self.seed,
+            options=self.solver_options,
+            log_file=self.solver_log,
+            cbc_path=self.cbc_path,
+        )
+
+
+def require_one_of(option: str, given: str, known: Any) -> None:
+    if given not in known:
+        raise InputError(f"{option}: '{given}' is not known. {suggest(given, known)}")

@@ -1,0 +1,140 @@
+"""Run a method on a problem, and sum up what it found."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from mipsched.formulations.catalogue import Formulation, formulation_for
+from mipsched.mine.check import check
+from mipsched.mine.layout import Layout, lay_out
+from mipsched.mine.problem import Problem
+from mipsched.scheduling import infeasibility
+from mipsched.scheduling.cuts import with_cuts
+from mipsched.scheduling.outcome import Outcome
+from mipsched.scheduling.search import Event, Search
+from mipsched.scheduling.settings import Settings, require_one_of
+from mipsched.support.clock import Clock, OutOfTime
+from mipsched.support.errors import InputError
+
+# Each method's module and function, imported on use.
+METHODS = {
+    "auto": ("auto", "auto"),
+    "anneal": ("auto", "anneal"),
+    "mip": ("mip", "mip"),
+}
+_EXPLAINING_SECONDS = 20.0
+
+
+def solve(
+    problem: Problem,
+    settings: Settings,
+    clock: Clock | None = None,
+    on_progress: Callable[[Event], None] | None = None,
+) -> Outcome:
+    """Search until the gap is closed or `clock` expires, which by default is the time limit."""
+    clock = clock or Clock(settings.time_limit)
+    require_one_of("--method", settings.method, METHODS)
+    given = None if isinstance(settings.model, str | None) else settings.model
+    formulation = (
+        _formulation_of(given, problem) if given else formulation_for(problem, settings.model)
+    )
+    if (given or formulation.user_builder) and settings.method not in ("auto", "mip"):
+        raise InputError(
+            f"--method {settings.method} cannot see constraints that you added. Use auto or mip."
+        )
+    preparing, search = Clock(), None
+    # BLAS threads would only fight ours for the cores.
+    with threadpool_limits(1, user_api="blas"), suppress(OutOfTime):
+        layout = given.layout if given else layout_for(problem, formulation, clock)
+        search = Search(layout, formulation, settings, clock, on_progress)
+        search.seconds["prepare"] = preparing.elapsed
+        if given or formulation.user_builder:
+            with search.phase("build"), clock.enforced():
+                search.use_model(given or formulation.build(layout))
+        module, function = METHODS["mip" if settings.relax else settings.method]
+        getattr(import_module(f"mipsched.scheduling.{module}"), function)(search)
+    if search is None:
+        seconds = {"total": clock.elapsed}
+        return Outcome(problem, formulation.name, settings, "no_solution", _why(clock), seconds)
+    if search.infeasible and problem.cash:
+        with search.phase("explaining"):
+            search.notes += _explain(search, clock)
+    return _outcome(search, clock)
+
+
+def layout_for(problem: Problem, formulation: Formulation, clock: Clock | None = None) -> Layout:
+    if formulation.rules.by_cuts:
+        problem = with_cuts(problem, clock)
+    return lay_out(problem, formulation.rules)
+
+
+def _formulation_of(model: Any, problem: Problem) -> Formulation:
+    if getattr(model, "built_from", None) is None:
+        raise InputError(
+            "model: give a model's name, or a model from `mipsched.build`. "
+            "To solve one written from scratch, `mipsched.register` its builder."
+        )
+    source, name = model.built_from
+    if source is not problem:
+        raise InputError("model: it was built from another problem. Solve it with that one.")
+    return formulation_for(problem, name)
+
+
+def _explain(search: Search, clock: Clock) -> list[str]:
+    name = search.formulation.like or search.formulation.name
+    settings = replace(search.settings, model=name, method="auto", gap=1e-3, relax=False)
+    elastic = solve(
+        infeasibility.elastic(search.problem), settings, clock.within(_EXPLAINING_SECONDS)
+    )
+    if elastic.schedule is None:
+        return infeasibility.explanation(None, False)
+    broken = check(search.problem, elastic.schedule, search.layout.rules).breaches
+    return infeasibility.explanation(broken, elastic.status == "optimal")
+
+
+def _why(clock: Clock) -> str:
+    return "interrupt" if clock.stopped else "time_limit"
+
+
+def _outcome(search: Search, clock: Clock) -> Outcome:
+    status, stopped_by, bound = "feasible", search.stopped_by or _why(clock), search.bound
+    if search.infeasible:
+        status, stopped_by, bound = "infeasible", "infeasible", None
+    elif search.objective is None:
+        status = "no_solution"
+    elif search.gap_closed:
+        status, stopped_by = "optimal", "gap"
+    if bound is not None and search.objective is not None:
+        bound = max(bound, search.objective)  # they can cross by rounding
+    rules, problem = search.layout.rules, search.problem
+    if search.other_objective:
+        search.notes.append("The model's objective is not this value, so it gives no bound.")
+    if not rules.slopes:
+        search.notes.append("This model ignores slopes, so its schedule may not be minable.")
+    if rules.divisible and problem.whole_blocks:
+        search.notes.append("This model spreads blocks over periods; the input's own does not.")
+    size = {"blocks": problem.blocks, "arcs": len(search.layout.precedence.needs)}
+    size |= {"periods": problem.periods, "scenarios": problem.scenarios}
+    if rules.by_cuts:
+        size["cuts"] = int(search.layout.unit_of_block.max()) + 1
+    return Outcome(
+        problem=problem,
+        model=search.formulation.name,
+        settings=search.settings,
+        status=status,
+        stopped_by=stopped_by,
+        seconds=search.seconds | {"total": clock.elapsed},
+        schedule=search.schedule,
+        checked=search.checked,
+        bound=bound,
+        lp_bound=None if search.infeasible else search.lp_bound,
+        by_cuts=rules.by_cuts,
+        size=size | search.size,
+        nodes=search.nodes,
+        notes=tuple(search.notes),
+        trace=tuple(search.trace),
+    )
