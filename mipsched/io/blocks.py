@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -137,7 +138,8 @@ class BlockReader:
     def _rows(self, placed: Placed) -> Deposit:
         """A deposit with one entry for each row."""
         grades, held_out = self.grades.read(placed.cell)
-        rock, rock_names = None, ()
+        rock: Ints | None = None
+        rock_names: tuple[str, ...] = ()
         if "rock" in self.roles:
             rock, rock_names = self.table.labels(self.roles["rock"])
             _check_accepted(self.plan, rock_names)
@@ -250,7 +252,10 @@ def _check_accepted(plan: Plan, rock_names: tuple[str, ...]) -> None:
         key = f"{plan.source}: destinations.{name}.accepts"
         for rock in plant.accepts or ():
             if label_key(rock) not in present:
-                raise InputError(f"{key}: no block is '{rock}'. {suggest(rock, rock_names)}")
+                absent = f"{key}: no block is '{rock}'. {suggest(rock, rock_names)}"
+                if not accepted & present or get_close_matches(label_key(rock), present - accepted):
+                    raise InputError(absent)
+                log.warning(absent)
         alike = {plain(rock) for rock in accepted if not rock[-1:].isdigit()}
         for rock in rock_names:
             if plain(rock) in alike and label_key(rock) not in accepted:

@@ -17,7 +17,7 @@ from mipsched.support.machine import require_memory
 
 log = logging.getLogger("mipsched")
 
-NULL_MARKS = (-1, -9, -99, -999, -9999, -99999, -999999, -9.99, -99.9, -99.99, -999.25, -999.99)
+NULL_MARKS = (-99, -999, -9999, -99999, -999999, -9.99, -99.9, -99.99, -999.25, -999.99)
 KINDS = ("realizations", "test_realizations")
 
 

@@ -34,6 +34,13 @@ def load(
     return _load_plan(path, overrides, blocks)
 
 
+def _fingerprint(frame: "pd.DataFrame") -> list[bytes]:
+    from pandas.util import hash_pandas_object
+
+    rows = hash_pandas_object(frame.astype({n: str for n, t in frame.dtypes.items() if t == "O"}))
+    return [repr(list(frame.columns)).encode(), rows.to_numpy().tobytes()]
+
+
 def _load_minelib(path: Path) -> Problem:
     problem = read_minelib(path).problem
     if problem is None:
@@ -54,7 +61,7 @@ def _load_plan(
     deposit = read_deposit(plan, frame)
     input_hash = plan_hash(source, overrides, plan)
     if frame is not None:
-        input_hash = digest([], input_hash.encode(), frame.to_csv(index=False).encode())
+        input_hash = digest([], input_hash.encode(), *_fingerprint(frame))
     if timing.within == "all" and plan.pushbacks is None:
         return make_problem(plan, deposit, precedence_of(plan.slopes, deposit), None, input_hash)
 

@@ -51,7 +51,7 @@ def read_minelib(path: str | Path) -> Instance:
         raise InputError(f"{path}: its precedence file {name} is missing. Put it in this folder.")
     precedence = read_precedence(prec, file.blocks)
     blocks = beside(path, ".blocks")
-    deposit = blocks and _read_places(blocks, file.blocks)
+    deposit = _read_places(blocks, file.blocks) if blocks else None
     input_hash = digest([path, prec, *([blocks] if blocks and deposit else [])])
     problem = None
     if file.kind != "UPIT":
@@ -186,7 +186,7 @@ class _File:
         table = lines.table("block" + " value" * self.routes)
         block = lines.indices(table[:, 0], self.blocks, "block")
         lines.require_distinct(block, "block")
-        lines.require((table[:, 1:] < -FORBIDDEN).all(axis=1), "this value is too large.")
+        lines.require(table[:, 1:].max(axis=1) < -FORBIDDEN, "this value is too large.")
         _require_every_block(self.path, block, self.blocks, "OBJECTIVE_FUNCTION")
         return table[np.argsort(block), 1:]
 

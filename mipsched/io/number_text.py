@@ -72,16 +72,21 @@ def parse(
     """
     import pyarrow.compute as pc
 
+    def simply(text: pa.ChunkedArray) -> Floats | None:
+        try:
+            return as_floats(pc.cast(text, pa.float64())) if (stated or likely) == "." else None
+        except pa.ArrowInvalid:
+            return None
+
+    if (values := simply(column)) is not None:
+        return values
     text = pc.utf8_trim_whitespace(column)
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "\u2212", "-")
     empty = pc.is_in(pc.utf8_lower(text), pa.array(list(blanks), pa.string()))
     text = pc.if_else(empty, pa.scalar(None, pa.string()), text)
-    if (stated or likely) == ".":
-        try:
-            return as_floats(pc.cast(text, pa.float64()))
-        except pa.ArrowInvalid:
-            pass
+    if (values := simply(text)) is not None:
+        return values
     fits = {
         decimal: pc.match_substring_regex(text, f"^{form}$").fill_null(True).to_numpy()
         for decimal, form in _FORMS.items()

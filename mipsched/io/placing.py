@@ -8,7 +8,7 @@ import numpy as np
 
 from mipsched.io.column_names import candidates, is_index, usual, without_unit
 from mipsched.io.table import Table
-from mipsched.mine.grid import Grid, Misplaced, Triple, locate, spacing
+from mipsched.mine.grid import Grid, Misplaced, Triple, cell_keys, locate, spacing
 from mipsched.mine.merging import parents
 from mipsched.mine.settings import MAX_CELLS
 from mipsched.support.arrays import Floats, Ints
@@ -85,9 +85,8 @@ class Placing:
 
     def stated_shape(self) -> tuple[int, int, int] | None:
         """The grid that the rows fill in order, if they have no coordinates."""
-        return (
-            None if self.axes else self.given.shape or (self.table.grid and self.table.grid.shape)
-        )
+        in_file = self.table.grid.shape if self.table.grid else None
+        return None if self.axes else self.given.shape or in_file
 
     def _in_order(self) -> Placed:
         given, stated, shape = self.given, self.table.grid, self.stated_shape()
@@ -99,7 +98,7 @@ class Placing:
                 remedy = f"If it stacks {rows // cells} realizations, name it in `stacked`."
             grid = " x ".join(map(str, shape))
             raise Misplaced([], f"it has {rows:,} rows, but {grid} is {cells:,} cells. {remedy}")
-        cell = np.empty((*shape[::-1], 3), np.int32)
+        cell: Ints = np.empty((*shape[::-1], 3), np.int32)
         cell[..., 2], cell[..., 1], cell[..., 0] = np.ogrid[: shape[2], : shape[1], : shape[0]]
         size = given.size or (stated and stated.size)
         origin = given.origin or (stated and stated.origin) or (0.0, 0.0, 0.0)
@@ -168,8 +167,8 @@ class Placing:
         return Placed(grid.cell, size, grid.origin, grid.rotation, volume=volume)
 
     def _refuse_repeats(self, grid: Grid) -> None:
-        keys = grid.keys()
-        if not self.given.parcels and not np.diff(np.sort(keys)).all():
+        if not self.given.parcels and len(grid.occupied) < len(grid.cell):
+            keys = cell_keys(grid.cell)
             order = np.argsort(keys, kind="stable")
             same = np.flatnonzero(np.diff(keys[order]) == 0)
             raise self._repeated(order[same[order[same + 1].argmin()] :][:2], len(same))
@@ -184,7 +183,7 @@ class Placing:
         )
 
     def _doubt_spacing(self, grid: Grid, stated: bool) -> None:
-        if (axis := grid.loose_axis()) is None:
+        if (axis := grid.loose_axis) is None:
             return
         doubt = (
             f"at a step of {grid.size[axis]:g} in {'xyz'[axis]}, hardly any block touches another."

@@ -64,7 +64,9 @@ def plan_files(plan: Plan) -> list[Path]:
 def plan_hash(source: PlanSource, overrides: Mapping[str, Any] | None, plan: Plan) -> str:
     """A hash of the plan as written, its overrides and its data files."""
     in_memory = isinstance(source, Mapping)
-    settings = json.dumps([source if in_memory else None, overrides or {}], default=str)
+    settings = json.dumps(
+        [source if in_memory else None, sorted((overrides or {}).items())], default=str
+    )
     own_file = [] if isinstance(source, Mapping) else [Path(source)]
     return digest(own_file + [p for p in plan_files(plan) if p.is_file()], settings.encode())
 
@@ -94,7 +96,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 def _override(tables: dict[str, Any], key: str, value: Any) -> None:
     """Set one dotted key, making the tables on the way. None removes it."""
-    *parents, last = (part.strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[^.]+", key))
+    parts = re.findall(r"\"[^\"]*\"|'[^']*'|[^.]+", key) or [key]
+    *parents, last = (part.strip("\"' ") for part in parts)
     table: Any = tables
     for depth, part in enumerate(parents, start=1):
         if isinstance(table, list) and part.isdecimal() and int(part) < len(table):

@@ -108,7 +108,7 @@ class Survey:
         for name in filter(self._could_be_grade, names):
             numbered = re.fullmatch(r"(.*\D)\d+", name)
             series[numbered[1] if numbered else name].append(name)
-        groups = []
+        groups: list[tuple[str, list[str]]] = []
         for stem, columns in series.items():
             groups += [(stem, columns)] if len(columns) > 2 else [(c, [c]) for c in columns]
         grades: dict[str, list[str]] = {}

@@ -134,7 +134,7 @@ class Table:
         if not pa.types.is_dictionary(column.type):
             column = column.cast(pa.string()).fill_null("").dictionary_encode()
         encoded = column.combine_chunks()
-        codes = np.from_dlpack(encoded.indices)
+        codes = np.from_dlpack(encoded.indices).astype(np.int32, copy=False)
         spellings = [tidy(text).strip("\"' \0") for text in encoded.dictionary.to_pylist()]
         if self.decimal == ",":
             spellings = [text.replace(",", ".") if is_number(text) else text for text in spellings]
@@ -153,23 +153,30 @@ class Table:
         self.fetch([], self.names)
         columns = {}
         for name in self.names:
-            try:
-                columns[name] = self._narrowed(name)
-            except InputError:
-                columns[name] = self._columns[name].cast(pa.string()).to_pandas()
-            del self._columns[name]
+            numbers = self._as_numbers(name)
+            text = self._columns.pop(name)
+            columns[name] = text.to_pandas() if numbers is None else numbers
         return pd.DataFrame(columns, copy=False)
 
-    def _narrowed(self, name: str) -> Floats | Ints:
+    def _as_numbers(self, name: str) -> Floats | Ints | None:
         import pyarrow.compute as pc
 
         column = self._columns[name]
-        code = r"^\s*(0\d+|\d{16,})\s*$"  # 007 and long serial numbers do not survive as doubles
-        if column.type == pa.string() and pc.any(pc.match_substring_regex(column, code)).as_py():
-            raise InputError(f"{name} holds codes.")
-        values = self.numbers(name)
-        whole = bool((np.abs(values) < 1e15).all() and (values == np.rint(values)).all())
-        return values.astype(np.int64) if whole else values
+        first = column[0].as_py().strip()
+        if not (is_number(first) or first.lower() in BLANKS):
+            return None
+        try:
+            values = self.numbers(name)
+        except InputError:
+            return None
+        if (values % 1 > 0).any():
+            return values
+        # Codes such as 007 and long serial numbers do not survive as numbers.
+        if (np.abs(values) >= 1e15).any() or pc.any(
+            pc.match_substring_regex(column, r"^0\d")
+        ).as_py():
+            return None
+        return values if np.isnan(values).any() else values.astype(np.int64)
 
 
 def _is_plain(text: str) -> bool:

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import hashlib
 import logging
+import re
 import zlib
 from collections.abc import Iterable
 from io import BytesIO
@@ -60,16 +61,20 @@ def _unpacked(content: bytes, path: Path) -> bytes:
 def as_utf8(content: bytes, path: Path, encoding: str | None = None) -> bytes:
     """Text as UTF-8 with plain line feeds, whatever it was saved as."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    errors = "strict" if encoding else "mipsched.cp1252"
     encoding = marked or encoding or _unmarked_encoding(content, path)
     if encoding:
         try:
-            content = content.decode(encoding).replace("\ufeff", "").encode()
+            text = content.decode(encoding, errors if "utf-8" in encoding else "strict")
+            content = text.replace("\ufeff", "").encode()
         except LookupError:
             raise InputError(f"{path}: '{encoding}' is not an encoding. Try cp1252.") from None
         except UnicodeError:
             raise InputError(f"{path}: it is not {encoding} text. Save it as UTF-8.") from None
     if b"\0" in content:
-        raise InputError(f"{path}: this is not a text file. Export it as CSV.")
+        content = re.sub(rb'\0{1,255}(?=[\s,;|"])', b"", content)  # fixed-width exports pad text
+        if b"\0" in content:
+            raise InputError(f"{path}: this is not a text file, or is damaged. Export it as text.")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n")
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -83,15 +88,21 @@ def _unmarked_encoding(content: bytes, path: Path) -> str | None:
         return "utf-16-be" if even > odd else "utf-16-le"
     if content.isascii() or b"\0" in head:
         return None
-    for encoding in ("utf-8", "cp1252", "latin-1"):
-        try:
-            content.decode(encoding)
-        except UnicodeError:
-            continue
-        if encoding != "utf-8":
-            log.warning(f"{path} is not UTF-8, so its names are read as Western European text.")
-        break
-    return encoding
+    try:
+        content.decode()
+    except UnicodeError:
+        log.warning(f"{path} is not UTF-8, so its names are read as Western European text.")
+    return "utf-8"
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """Read what is not UTF-8 as Windows' code page; edited files often mix the two."""
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error("mipsched.cp1252", _as_cp1252)
 
 
 def read_text(path: Path, encoding: str | None = None) -> bytes:

@@ -9,7 +9,6 @@ from mipsched.io.column_names import coordinate_names
 from mipsched.io.number_text import BLANKS, decimal_marks, is_number, tidy
 from mipsched.mine.grid import Triple
 
-COMMENT_MARKS = ("#", "%", "//", "```")
 SPACES = " "  # as a separator: any run of spaces and tabs
 SAMPLE_ROWS = 60
 DESCRIPTION_ROWS = 3  # Vulcan and Surpac put descriptions, types and defaults below the names
@@ -72,8 +71,16 @@ def _cells(line: str, separator: str) -> list[str]:
         return []
 
 
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(COMMENT_MARKS)
+def comment_form(separator: str) -> str:
+    """A pattern for a comment line. A row that starts with #VALUE! or with hole #12 is not one."""
+    rest = r"[^\n]*"
+    if separator != SPACES:
+        rest = rf"(?:[ #%]{rest}|[^\n{re.escape(separator)}]*)"
+    return rf"[ \t]*(?!#[A-Z/0]+[!?]|#N/A)(?:#|%|//|```){rest}"
+
+
+def _is_comment(line: str, separator: str) -> bool:
+    return re.fullmatch(comment_form(separator), line) is not None
 
 
 def _gslib(lines: list[str]) -> Layout | None:
@@ -109,7 +116,9 @@ def _delimited(lines: list[str], separator: str) -> Layout | None:
     rows = {number: _cells(line, separator) for number, line in enumerate(lines)}
     rows = {number: row for number, row in rows.items() if "".join(row).strip()}
     header = _header_by_its_names(lines, rows, separator)
-    below = [n for n in rows if not _is_comment(lines[n]) and (header is None or n > header)]
+    below = [
+        n for n in rows if not _is_comment(lines[n], separator) and (header is None or n > header)
+    ]
     numeric = [n for n in below if any(map(is_number, rows[n]))]
     if not numeric:
         return None
@@ -145,7 +154,8 @@ def _header_by_its_names(
     width = Counter(map(len, rows.values())).most_common(1)[0][0] if rows else 0
 
     def doubts(number: int) -> tuple[bool, bool]:
-        return len(_names(lines[number], separator)) != width, _is_comment(lines[number])
+        names, line = _names(lines[number], separator), lines[number]
+        return len(names) != width, _is_comment(line, separator)
 
     best = min(named, key=doubts, default=None)
     return None if best is None or all(doubts(best)) else best

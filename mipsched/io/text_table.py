@@ -17,7 +17,7 @@ from pyarrow import csv as arrow_csv
 
 from mipsched.io.table import Table
 from mipsched.io.text import kind_of, read_text
-from mipsched.io.text_layout import COMMENT_MARKS, SPACES, Layout, find_layout, grid_in_name
+from mipsched.io.text_layout import SPACES, Layout, comment_form, find_layout, grid_in_name
 from mipsched.mine.plan import Blocks
 from mipsched.support.errors import InputError
 
@@ -60,8 +60,7 @@ class TextTable(Table):
         separator = self.layout.separator.encode()
         if separator == b" ":
             body = _single_spaced(body)
-        marks = b"|".join(re.escape(mark.encode()) for mark in COMMENT_MARKS)
-        comment = rb"[ \t]*(?!#[A-Z/0]+[!?]|#N/A)(?:" + marks + rb")[^\n]*"
+        comment = comment_form(self.layout.separator).encode()
         no_data = rb'(?:[ \t"' + re.escape(separator) + rb"]|\xc2\xa0)+|EOF"
         body = re.sub(rb"\n(?=[^0-9\n-])(?:" + comment + b"|" + no_data + rb")(?=\n)", b"\n", body)
         if b' "' in body and separator != b" ":
@@ -79,7 +78,7 @@ class TextTable(Table):
 
     def _read(self, numbers: list[str], texts: list[str]) -> pa.Table:
         as_text = dict.fromkeys(numbers + texts, pa.string())
-        if numbers and self.decimal == ".":
+        if numbers and self.decimal:
             label = pa.dictionary(pa.int32(), pa.string())
             typed = dict.fromkeys(numbers, pa.float64()) | dict.fromkeys(texts, label)
             if self._on_disk and (table := self._quickly(typed, numbers)):
@@ -98,7 +97,9 @@ class TextTable(Table):
             source,
             arrow_csv.ReadOptions(column_names=self.names, skip_rows=skip, block_size=1 << 22),
             arrow_csv.ParseOptions(delimiter=self.layout.separator, **parsing),
-            arrow_csv.ConvertOptions(column_types=types, include_columns=list(types)),
+            arrow_csv.ConvertOptions(
+                column_types=types, include_columns=list(types), decimal_point=self.decimal or "."
+            ),
         )
 
     def _quickly(self, types: dict[str, Any], numbers: list[str]) -> pa.Table | None:

@@ -245,7 +245,7 @@ def _merged(streams: Iterator[Stream], periods: int) -> tuple[Cash, ...]:
 def _limits(plan: Plan, periods: int) -> Iterator[Limit]:
     def limit(name: str, quantity: str, given: Range, key: str, **ratio: Any) -> Limit:
         lower, upper = by_period(given.min, periods), by_period(given.max, periods)
-        costs = {"shortfall": given.shortfall, "surplus": given.surplus}
+        costs: dict[str, Any] = {"shortfall": given.shortfall, "surplus": given.surplus}
         return Limit(name, quantity, lower, upper, key=key, **costs, **ratio)
 
     if plan.mine.tonnes:

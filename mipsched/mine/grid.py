@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,20 +32,28 @@ class Grid:
     origin: Triple  # the centre of cell (0, 0, 0)
     rotation: float = 0.0
 
-    def keys(self) -> Ints:
-        return cell_keys(self.cell)
+    @cached_property
+    def occupied(self) -> Ints:
+        """The keys of the cells that hold a point, ascending."""
+        keys = cell_keys(self.cell)
+        if keys.max() > 16 * len(keys):
+            return np.unique(keys)
+        filled = np.zeros(keys.max() + 1, dtype=bool)
+        filled[keys] = True
+        return np.flatnonzero(filled)
 
+    @cached_property
     def loose_axis(self) -> int | None:
         """An axis along which hardly any block touches another: a sign of a wrong size."""
-        if len(self.cell) < 30:
+        keys = self.occupied
+        if len(keys) < 30:
             return None
-        keys = np.sort(self.keys())
-        some, stride = _sample(keys), 1
+        some, stride = np.sort(_sample(keys)), 1
         for axis in range(3):
             layers = int(self.cell[:, axis].max()) + 1
             beside = some[some // stride % layers < layers - 1] + stride
             touching = keys.take(np.searchsorted(keys, beside), mode="clip") == beside
-            if layers > 2 and touching.mean() < 0.02:
+            if layers > 2 and touching.sum() < 0.02 * len(beside):
                 return axis
             stride *= layers
         return None
@@ -102,7 +111,7 @@ def locate(points: Sequence[Floats], size: Sizes, rotation: float | None) -> Gri
         if rotated := _rotated(points, size, len(error.rows)):
             return rotated
         raise
-    return grid if grid.loose_axis() in (None, 2) else _rotated(points, size, 0) or grid
+    return grid if grid.loose_axis in (None, 2) else _rotated(points, size, 0) or grid
 
 
 def _rotated(points: Sequence[Floats], size: Sizes, misfits: int) -> Grid | None:
@@ -117,7 +126,7 @@ def _rotated(points: Sequence[Floats], size: Sizes, misfits: int) -> Grid | None
         except Misplaced as error:
             failure = min(failure or error, error, key=lambda fault: len(fault.rows))
             continue
-        if grid.loose_axis() in (None, 2):
+        if grid.loose_axis in (None, 2):
             return grid
     if failure and 0 < len(failure.rows) < misfits / 10:
         raise failure

@@ -39,9 +39,9 @@ def parents(
     centres = []
     for axis, (values, extent, step) in enumerate(zip(along, extents, size, strict=True)):
         if origin is not None:
-            anchor = anchors[axis]
+            anchor = float(anchors[axis])
         elif whole[axis].any():
-            anchor = np.quantile(values[whole[axis]], 0.5, method="lower")
+            anchor = float(np.quantile(values[whole[axis]], 0.5, method="lower"))
         else:
             anchor = (values - extent / 2).min() + step / 2
         centres.append(anchor + step * np.rint((values - anchor) / step))
@@ -54,7 +54,7 @@ def parents(
                 "blocks.origin, or export a regular model.",
             )
     grid = locate([*turned(centres[0], centres[1], rotation), centres[2]], size, rotation)
-    _, parent = np.unique(grid.keys(), return_inverse=True)
+    _, parent = np.unique(cell_keys(grid.cell), return_inverse=True)
     filled = np.bincount(parent, extents[0] * extents[1] * extents[2]) / np.prod(size)
     if filled.max() > 1 + 3 * TOLERANCE:
         raise Misplaced(
@@ -84,7 +84,7 @@ def merged(rows: Deposit, averaged: Collection[str], keep_parcels: bool) -> Depo
     order = np.argsort(first_row)
     block = np.argsort(order).astype(np.int32)[group]
     tonnes = np.ones(rows.blocks) if rows.tonnes is None else rows.tonnes
-    mass = np.bincount(block, tonnes)
+    mass = _sums(block, tonnes)
     share = np.where(mass[block] > 0, tonnes, 1.0)
     share /= np.bincount(block, share)[block]
 
@@ -103,7 +103,7 @@ def merged(rows: Deposit, averaged: Collection[str], keep_parcels: bool) -> Depo
         if not keep_parcels:
             all_of_it = dict.fromkeys(grades, np.ones(len(mass)))
             rock = None if rows.rock is None else _heaviest(rows.rock, block, ore + 1e-9 * share)
-            parcels = Parcels(np.arange(len(mass)), np.bincount(block, ore), rock, all_of_it)
+            parcels = Parcels(np.arange(len(mass)), _sums(block, ore), rock, all_of_it)
     return replace(
         rows,
         cell=rows.cell[first_row[order]],
@@ -111,7 +111,7 @@ def merged(rows: Deposit, averaged: Collection[str], keep_parcels: bool) -> Depo
         rock=None if rows.rock is None else _heaviest(rows.rock, block, share),
         grades=grades,
         held_out={name: np.array(list(map(mean, grade))) for name, grade in rows.held_out.items()},
-        value=None if rows.value is None else np.bincount(block, rows.value),
+        value=None if rows.value is None else _sums(block, rows.value),
         columns={
             name: mean(column) if name in averaged else _heaviest(column, block, share)
             for name, column in rows.columns.items()
@@ -119,6 +119,10 @@ def merged(rows: Deposit, averaged: Collection[str], keep_parcels: bool) -> Depo
         parcels=parcels,
         block_of_row=block,
     )
+
+
+def _sums(block: Ints, amounts: Floats) -> Floats:
+    return np.bincount(block, amounts).astype(np.float64, copy=False)
 
 
 def _heaviest(labels: NDArray[Any], block: Ints, weight: Floats) -> NDArray[Any]:

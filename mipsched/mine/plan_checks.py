@@ -53,6 +53,9 @@ def omissions(plan: Plan) -> Faults:
         if operation.cost is None:
             yield f"{key}.cost", "is missing. Give the cost of a tonne."
     for name, plant in plan.destinations.items():
+        if "recovery" not in plant.model_fields_set and len(plan.destinations) > 1:
+            remedy = "Check the destination's name, or write recovery = {} if it sells nothing."
+            yield f"destinations.{name}.recovery", f"is missing. {remedy}"
         for element in plant.recovery:
             if element in plan.grades and plan.grades[element].price is None:
                 yield f"grades.{element}.price", f"is missing, and '{name}' recovers {element}."
@@ -110,7 +113,7 @@ def _wrong_lengths(plan: Plan) -> Faults:
     periods = plan.schedule.periods
     for key, series in lists.items():
         if isinstance(series, tuple) and len(series) != periods:
-            yield key, f"lists {len(series)} values for {periods} periods. Give one, or one each."
+            yield key, f"lists {len(series)} values for {periods} periods. Give one a period."
 
 
 def _realization_conflicts(plan: Plan) -> Faults:

@@ -50,16 +50,17 @@ def expand_names(pattern: Any) -> tuple[str, ...]:
 def _bound(given: Any) -> float:
     if isinstance(given, bool) or not isinstance(given, int | float | np.number):
         raise ValueError("expected a number" + (", without quotes" * isinstance(given, str)))
-    if abs(given) > 1e300:
-        return math.inf if given > 0 else -math.inf
-    if math.isnan(given):
+    number: Any = given
+    if abs(number) >= 1e20:  # solvers take this for infinity
+        return math.inf if number > 0 else -math.inf
+    if math.isnan(number):
         raise ValueError("expected a number")
-    return float(given)
+    return float(number)
 
 
 def _number(given: Any) -> float:
     if math.isinf(number := _bound(given)):
-        raise ValueError("expected a finite number")
+        raise ValueError("expected a number below 1e20")
     return number
 
 
@@ -76,7 +77,7 @@ def _numbers(given: Any) -> Series:
 
 
 def _not_negative(given: Any) -> Any:
-    if not isinstance(given, str) and np.min(given) < 0:
+    if not isinstance(given, str) and np.any(np.less(given, 0)):
         raise ValueError("cannot be negative")
     return given
 

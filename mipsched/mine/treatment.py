@@ -1,6 +1,6 @@
 """What each plant would receive from each block, and what it would earn."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,7 +35,7 @@ class Treatment:
         periods = max(rate.size for _, rate in streams)
         paying = np.zeros((1, 1), dtype=bool)
         for period in range(periods):
-            gain = total([(amount, rate.take(period, mode="clip")) for amount, rate in streams])
+            gain = total([(amount, rate.take([period], mode="clip")) for amount, rate in streams])
             paying = paying | (gain > 0)
         return paying
 
@@ -76,7 +76,7 @@ def treatment(plan: Plan, deposit: Deposit, name: str, revenue_factor: float = 1
     plant = plan.destinations[name]
     assert deposit.tonnes is not None
     if deposit.parcels is None:
-        takes = _takes(plant, deposit.rock, deposit.rock_names, dict(deposit.grades))
+        takes = _takes(plant, deposit.rock, deposit.rock_names, deposit.grades)
         takes = np.broadcast_to(takes, (len(takes), deposit.blocks))
         ore = deposit.tonnes[None] if takes.all() else deposit.tonnes * takes
         metal = {element: ore * grade for element, grade in deposit.grades.items()}
@@ -85,7 +85,7 @@ def treatment(plan: Plan, deposit: Deposit, name: str, revenue_factor: float = 1
 
 
 def _takes(
-    plant: Plant, rock: Ints | None, rock_names: tuple[str, ...], grades: dict[str, Floats]
+    plant: Plant, rock: Ints | None, rock_names: tuple[str, ...], grades: Mapping[str, Floats]
 ) -> Bools:
     takes = np.ones((1, 1), dtype=bool)
     if plant.accepts is not None and rock is not None:
@@ -102,7 +102,7 @@ def _treated(
     plant: Plant,
     takes: Bools,
     ore: Floats,
-    grade_tonnes: dict[str, Floats],
+    grade_tonnes: Mapping[str, Floats],
     revenue_factor: float,
     block: Ints | slice = slice(None),
 ) -> Treatment:
