@@ -25,6 +25,11 @@ METHODS = {
     "auto": ("auto", "auto"),
     "anneal": ("auto", "anneal"),
     "mip": ("mip", "mip"),
+    "greedy": ("baselines.khan", "greedy"),
+    "pso": ("baselines.khan", "pso"),
+    "pso-multistart": ("baselines.khan", "pso_multistart"),
+    "bat": ("baselines.khan", "bat"),
+    "modified-bat": ("baselines.khan", "modified_bat"),
 }
 _EXPLAINING_SECONDS = 20.0
 

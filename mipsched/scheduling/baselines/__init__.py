@@ -1,0 +1,1 @@
+"""The papers' own heuristics, as rivals to measure other methods by."""

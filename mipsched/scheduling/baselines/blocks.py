@@ -1,0 +1,62 @@
+"""The problem as Khan's heuristics see it: whole blocks, each with one destination."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mipsched.closure.program import Program
+from mipsched.mine.layout import Layout
+from mipsched.mine.schedule import Schedule
+from mipsched.scheduling.program import Reduced, reduced_program
+from mipsched.support.arrays import Floats, Ints
+from mipsched.support.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The units that may be worth mining. Period `periods` means that one stays in the ground."""
+
+    reduced: Reduced
+    route: Ints  # [every unit of the layout]
+    value: Floats  # [unit, period or never]
+    usage: Floats  # [unit, measure]
+
+    @classmethod
+    def of(cls, layout: Layout, method: str) -> "Blocks":
+        """Each block goes where it earns most, as under the paper's fixed cutoff."""
+        if reason := _obstacle(layout):
+            raise InputError(f"--method {method} {reason}")
+        route = np.where(layout.allowed, layout.value.sum(axis=1), -np.inf).argmax(axis=1)
+        reduced = reduced_program(layout)
+        program = reduced.program
+        unit, taken = np.arange(program.nodes), route[reduced.kept]
+        value = np.pad(program.value[unit, :, taken], ((0, 0), (0, 1)))
+        return cls(reduced, route, value, np.ascontiguousarray(program.usage[unit, taken]))
+
+    @property
+    def layout(self) -> Layout:
+        return self.reduced.layout
+
+    @property
+    def program(self) -> Program:
+        return self.reduced.program
+
+    def by_unit(self, amount: Floats) -> Floats:
+        """What each unit adds on its route, given amounts as [block, route]."""
+        by_lot = self.layout.by_lot(amount)
+        return by_lot[np.arange(len(by_lot)), self.route][self.reduced.kept]
+
+    def schedule(self, period: Ints) -> Schedule:
+        return self.layout.whole_schedule(self.reduced.periods(period), self.route)
+
+
+def _obstacle(layout: Layout) -> str | None:
+    problem = layout.problem
+    if layout.rules.by_cuts:
+        return "schedules blocks, not mining cuts. Use --model m01, or --method auto."
+    if problem.general is not None and len(problem.general.lower):
+        return "cannot keep MineLib's general side constraints. Use --method auto."
+    for key in ("max_active_benches", "max_benches_sunk"):
+        if getattr(problem, key) is not None:
+            return f"cannot keep schedule.{key}. Remove that limit, or use --method auto."
+    return None
