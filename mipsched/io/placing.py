@@ -120,14 +120,14 @@ class Placing:
             extents = [self._column(name) for name in self.extents]
             for name, extent in zip(self.extents, extents, strict=True):
                 self.table.refuse(extent <= 0, name, "A block's size must be above zero.")
-            size = size or (
-                float(extents[0].max()),
-                float(extents[1].max()),
-                float(extents[2].max()),
-            )
+            dx, dy, dz = (float(extent.max()) for extent in extents)
+            size = size or (dx, dy, dz)
             if any(np.abs(extents[axis] / size[axis] - 1).max() > 1e-3 for axis in range(3)):
                 return self._sub_blocks(points, extents, size)
-        indexed = self._indexed(points, size)
+        return self._regular(points, size)
+
+    def _regular(self, points: list[Floats], size: Triple | None) -> Placed:
+        given, indexed = self.given, self._indexed(points, size)
         steps = [1.0 if indexed[axis] else size and size[axis] for axis in range(3)]
         grid = locate(points, steps, 0.0 if any(indexed[:2]) else given.rotation)
         self._refuse_repeats(grid)
@@ -135,12 +135,9 @@ class Placing:
         known = size or [None if indexed[axis] else grid.size[axis] for axis in range(3)]
         assumed = min(filter(None, known), default=1.0)
         dx, dy, dz = (side or assumed for side in known)
-        x, y, z = (
-            (given.origin or (0.0,) * 3)[axis] + side * grid.origin[axis] * (given.origin is None)
-            if indexed[axis]
-            else grid.origin[axis]
-            for axis, side in enumerate((dx, dy, dz))
-        )
+        # Indices say nothing of where the grid lies, or which way it faces.
+        of_indices = given.origin or np.multiply(grid.origin, (dx, dy, dz))
+        x, y, z = np.where(indexed, of_indices, grid.origin).tolist()
         rotation = (given.rotation or 0.0) if any(indexed[:2]) else grid.rotation
         return Placed(grid.cell, (dx, dy, dz), (x, y, z), rotation, all(known))
 

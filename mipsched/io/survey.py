@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mipsched.io.column_names import COLUMN_KEYS, USUAL, candidates, plain
+from mipsched.io.column_names import COLUMN_KEYS, USUAL, candidates, coordinate_names, plain
 from mipsched.io.grades import null_marked
+from mipsched.io.number_text import is_number
 from mipsched.io.placing import Placing
 from mipsched.io.table import Table
 from mipsched.io.toml_lines import setting, toml_value
@@ -47,49 +48,63 @@ class Survey:
             try:
                 self.numbers[name] = table.numbers(name, table.given.nulls)
             except InputError:
-                if _element(name) or name in candidates("value", table.names):
+                wanted = _element(name) or name in candidates("value", table.names)
+                if wanted and self._mostly_numbers(name):
                     raise
 
+    def _mostly_numbers(self, name: str) -> bool:
+        codes, labels = self.table.labels(name)
+        return np.mean([is_number(labels[code]) for code in codes[:1000]]).item() > 0.5
+
     def tables(self, chosen: dict[str, Any]) -> tuple[list[str], GradeTables]:
-        names = self.table.names
-        taken = {name for role in USUAL for name in candidates(role, names)}
-        taken |= {
-            self.table.find(v, f"blocks.{k}")
-            for k, v in chosen.items()
-            if k in COLUMN_KEYS and isinstance(v, str)
-        }
-        taken |= {*self.placing.axes, *self.placing.extents}
-        taken |= {name for name in names for axis in "xyz" if plain(name) in USUAL[axis][2].split()}
-        grades = self._grades([name for name in self.numbers if name not in taken])
+        """The lines of [blocks], with the user's `chosen` keys among them, and the grades."""
+        names, spoken_for = self.table.names, self._spoken_for(chosen)
+        grades = self._grades([name for name in self.numbers if name not in spoken_for])
         value = chosen.get("value") or next(iter(candidates("value", names)), None)
         if value is None and not grades:
             remedy = "Name one with --set blocks.value=COLUMN."
             if not self.table.has_header:
                 remedy = """Name its columns, as in --set 'blocks.columns=["tonnes", "cu"]'."""
             raise InputError(
-                f"{self.table.source}: no column looks like a grade or a value. {remedy}"
+                f"{self.table.source}: no column looks like a grade or value. {remedy}"
             )
+        lines = self._block_lines(chosen, value)
+        used = spoken_for.union(*grades.values())
+        if unused := [name for name in names if name not in used]:
+            lines.append(f"# Other columns: {toml_value(unused[:30])[1:-1]}")
+        settings = {name: self._grade_lines(name, columns) for name, columns in grades.items()}
+        if value is not None:
+            return lines, GradeTables(settings, sold=None)
+        sold = next(iter(grades))
+        precious = sold.lower() in _PRECIOUS or self._unit(grades[sold])[0] in ("g/t", "oz/t")
+        return lines, GradeTables(settings, sold, "oz" if precious else "t")
 
-        found: dict[str, tuple[Any, str]] = {}
+    def _spoken_for(self, chosen: dict[str, Any]) -> set[str]:
+        """The columns that cannot be grades, because they have another use."""
+        table = self.table
+        named = {key: name for key in COLUMN_KEYS if isinstance(name := chosen.get(key), str)}
+        return {
+            *(table.find(name, f"blocks.{key}") for key, name in named.items()),
+            *(name for role in USUAL for name in candidates(role, table.names)),
+            *(name for name in table.names if coordinate_names([name])),
+            *self.placing.axes,
+            *self.placing.extents,
+        }
+
+    def _block_lines(self, chosen: dict[str, Any], value: str | None) -> list[str]:
+        found: dict[str, tuple[Any, str]] = {}  # each key's value and comment
         if self.placing.axes:
             found |= {axis: (name, "") for axis, name in zip("xyz", self.placing.axes, strict=True)}
         else:
             found["shape"] = self.placing.stated_shape(), "rows run x fastest, then y, then z up"
         if not {"tonnes", "density"} & chosen.keys():
             found |= self._mass(by_value=value is not None)
-        if rocks := candidates("rock", names):
+        if rocks := candidates("rock", self.table.names):
             found["rock"] = rocks[0], ""
         if value is not None:
-            found["value"] = value, "the undiscounted value of a block"
+            found["value"] = value, f"{GUESS}: taken as a block's undiscounted profit"
         found |= {key: (given, "") for key, given in chosen.items() if key != "file"}
-        lines = [setting(key, *entry) for key, entry in found.items()]
-        used = {*taken, *(column for columns in grades.values() for column in columns)}
-        if unused := [name for name in names if name not in used]:
-            lines.append(f"# Other columns: {toml_value(unused[:30])[1:-1]}")
-        settings = {name: self._grade_lines(name, columns) for name, columns in grades.items()}
-        sold = None if value is not None else next(iter(grades))
-        precious = (sold and self._unit(grades[sold])[0] in ("g/t", "oz/t")) or sold in _PRECIOUS
-        return lines, GradeTables(settings, sold, "oz" if precious else "t")
+        return [setting(key, *entry) for key, entry in found.items()]
 
     def _mass(self, by_value: bool) -> dict[str, tuple[Any, str]]:
         for role in ("tonnes", "density"):
@@ -104,26 +119,17 @@ class Survey:
 
     def _grades(self, names: list[str]) -> dict[str, list[str]]:
         """Each grade's column, or its realizations' columns. The one to sell comes first."""
-        series = defaultdict(list)
-        for name in filter(self._could_be_grade, names):
-            numbered = re.fullmatch(r"(.*\D)\d+", name)
-            series[numbered[1] if numbered else name].append(name)
-        groups: list[tuple[str, list[str]]] = []
-        for stem, columns in series.items():
-            groups += [(stem, columns)] if len(columns) > 2 else [(c, [c]) for c in columns]
-        grades: dict[str, list[str]] = {}
-        for stem, columns in sorted(groups, key=lambda group: -len(group[1])):
-            realizations = {len(known) for known in grades.values()} - {1}
-            if (element := _element(stem)) and (
-                len(columns) == 1 or realizations <= {len(columns)}
-            ):
-                grades.setdefault(element if plain(stem) != element else stem.strip("_- "), columns)
-        by_element = {name.lower(): name for name in reversed(grades)}
-        ranked = [by_element[element] for element in _ELEMENTS if element in by_element]
-        if groups and not any(name.lower() in (*_PAYABLE, "grade") for name in ranked):
-            stem, columns = next((group for group in groups if not _element(group[0])), groups[0])
-            return {stem.strip("_- "): columns} | {name: grades[name] for name in ranked}
-        return {name: grades[name] for name in ranked}
+        groups = _series(list(filter(self._could_be_grade, names)))
+        by_element: dict[str, tuple[str, list[str]]] = {}
+        for stem, columns in groups.items():
+            if element := _element(stem):
+                name = stem if plain(stem) == element else element  # Cu stays; Au_OK becomes au
+                by_element.setdefault(element, (name, columns))
+        known = dict(by_element[element] for element in _ELEMENTS if element in by_element)
+        others = [stem for stem in groups if not _element(stem)]
+        if others and not by_element.keys() & {*_PAYABLE, "grade"}:
+            return {others[0]: groups[others[0]]} | known
+        return known
 
     def _could_be_grade(self, name: str) -> bool:
         known = self._known(name)
@@ -154,6 +160,18 @@ class Survey:
         if gaps := sum(int((~(self.numbers[column] >= 0)).sum()) for column in columns):
             lines.append(setting("missing", 0, f"{GUESS}: for {gaps:,} blank or negative cells"))
         return lines
+
+
+def _series(names: list[str]) -> dict[str, list[str]]:
+    """The longest runs of numbered columns (cu_1, cu_2, cu_3) by stem, then the others singly."""
+    runs = defaultdict(list)
+    for name in names:
+        if numbered := re.fullmatch(r"(.*\D)\d+", name):
+            runs[numbered[1].rstrip("_- ")].append(name)
+    longest = max([3, *map(len, runs.values())])
+    series = {stem: columns for stem, columns in runs.items() if len(columns) == longest}
+    in_series = {name for columns in series.values() for name in columns} | series.keys()
+    return series | {name: [name] for name in names if name not in in_series}
 
 
 def _element(name: str) -> str | None:

@@ -37,6 +37,14 @@ def test_public_files_get_a_plan_that_loads(name, shape, data, tmp_path):
     assert load(tmp_path / "plan.toml").blocks > 0
 
 
+def test_init_finds_realizations_and_passes_over_text(blocks, tmp_path):
+    sims = {f"au_{number:02}": blocks.cu * number for number in (1, 2, 3)}
+    blocks.drop(columns="cu").assign(S=1.0, au_class="high", **sims).to_csv(tmp_path / "b.csv")
+    grades = draft_plan(tmp_path / "b.csv", tmp_path).plan.grades
+    assert list(grades) == ["au", "S"]
+    assert (grades["au"].realizations.columns, grades["au"].unit) == (tuple(sims), "g/t")
+
+
 def test_an_octree_is_refused_by_name(data, tmp_path):
     with pytest.raises(InputError, match="octree"):
         draft_plan(data / "blockfiles" / "seequent_octree.csv", tmp_path)
