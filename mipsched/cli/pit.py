@@ -1,5 +1,6 @@
 """mipsched pit"""
 
+import gc
 import math
 from typing import Annotated
 
@@ -46,6 +47,7 @@ def pit(
     out: Out = None,
 ) -> None:
     """Find the ultimate pit, and its nested shells and pushbacks."""
+    gc.disable()  # a pit makes no cycles, and sweeping the libraries takes a fifth of its time
     from mipsched.io.plan import parse_overrides
     from mipsched.studies import pit as study
     from mipsched.support.files import output_folder
@@ -73,5 +75,6 @@ def pit(
     folder = results_folder(out, source, "-pit")
     result.save(folder, table=table, vtk=vtk)
     messages.print(f"Saved in {folder}")
+    gc.freeze()  # nor are they swept on the way out
     if result.objective is None:
         raise typer.Exit(NO_ANSWER)

@@ -3,9 +3,9 @@
 import base64
 import zlib
 from collections.abc import Iterator, Mapping
+from html import escape
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,7 +80,7 @@ def _array(name: str, array: NDArray[Any]) -> str:
     text = base64.b64encode(header.tobytes()) + base64.b64encode(b"".join(chunks))
     components = f' NumberOfComponents="{array.shape[1]}"' if array.ndim > 1 else ""
     return (
-        f'<DataArray type="{_TYPES[kind.kind]}{8 * kind.itemsize}" Name={quoteattr(name)}'
+        f'<DataArray type="{_TYPES[kind.kind]}{8 * kind.itemsize}" Name="{escape(name)}"'
         f'{components} format="binary">{text.decode()}</DataArray>'
     )
 
@@ -89,6 +89,6 @@ def _labels(name: str, labels: list[str]) -> str:
     """VTK spells text as its bytes in decimal, ending each string with a zero."""
     spelt = " ".join(map(str, "".join(f"{label}\0" for label in labels).encode()))
     return (
-        f'<Array type="String" Name={quoteattr(name)} NumberOfTuples="{len(labels)}" '
+        f'<Array type="String" Name="{escape(name)}" NumberOfTuples="{len(labels)}" '
         f'format="ascii">{spelt}</Array>'
     )

@@ -84,14 +84,18 @@ def achieved_angles(
 ) -> Floats:
     """The angle of the tall wall that chains of `offsets` leave at each azimuth on the grid.
 
-    Chains fill the convex hull of the offsets' throws per unit of height. Along a ray the hull
-    ends at the nearest of its edges.
+    Chains fill the convex hull of the offsets' throws per unit of height, so the wall stands
+    where a ray leaves that hull. Points in plan are complex numbers, east + north * 1j.
     """
-    from scipy.spatial import ConvexHull
-
     metres = np.vstack([offsets, (0, 0, 1)]) * size
-    throws = metres[:, :2] / metres[:, 2:]
-    speck = 1e-9 * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])  # so that the hull has an area
-    edges = ConvexHull((throws[:, None] + speck).reshape(-1, 2)).equations
-    ray = np.column_stack([np.sin(np.radians(grid_azimuth)), np.cos(np.radians(grid_azimuth))])
-    return np.degrees(np.arctan((ray @ edges[:, :2].T / -edges[:, 2]).max(axis=1)))
+    throws = (metres[:, 0] + 1j * metres[:, 1]) / metres[:, 2]
+    facing = np.exp(-1j * np.radians(np.arange(0.1, 360, 0.25)))
+    farthest = (throws * facing[:, None]).real.argmax(axis=1)
+    corners = throws[list(dict.fromkeys(farthest))]  # anticlockwise
+
+    right = corners * np.exp(1j * np.radians(grid_azimuth - 90))[:, None]  # with each ray due east
+    left = np.roll(right, -1, axis=1)
+    crosses = (right.imag <= 1e-12) & (left.imag >= -1e-12)
+    share = np.clip(-right.imag / np.maximum(left.imag - right.imag, 1e-12), 0, 1)
+    throw = np.max((right + share * (left - right)).real, axis=1, where=crosses, initial=0)
+    return np.degrees(np.arctan2(1, throw))

@@ -31,6 +31,8 @@ class Wall(BaseModel):
     @field_validator("azimuths", mode="before")
     @classmethod
     def _from_pairs(cls, given: Any) -> Any:
+        if isinstance(given, dict) and any(isinstance(angle, dict) for angle in given.values()):
+            raise ValueError('put an azimuth with decimals in quotes, as in { "22.5" = 44 }')
         if not isinstance(given, list | tuple):
             return given
         if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in given):
@@ -42,7 +44,10 @@ class Wall(BaseModel):
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
         if sum(rule is not None for rule in (self.pattern, self.angle, self.azimuths)) != 1:
-            raise ValueError("give exactly one of pattern, angle and azimuths, as in angle = 45")
+            raise ValueError(
+                "give exactly one of pattern, angle and azimuths. "
+                "To swap one for another, set the whole table, as in --set 'slopes={angle=45}'"
+            )
         if self.pattern and self.benches:
             raise ValueError("a pattern spans one bench; remove benches, or give an angle")
         if self.azimuths and len({self.azimuths[a] for a in (0, 360) if a in self.azimuths}) > 1:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mipsched.mine.economics import make_problem
-from mipsched.mine.plan import METAL_PER_TONNE, Timing
+from mipsched.mine.plan import METAL_PER_TONNE, Plan, Timing
 from mipsched.mine.precedence import Precedence
 from mipsched.mine.problem import Problem
+from mipsched.mine.settings import Settings
 from mipsched.pit.cases import Pace
 from mipsched.pit.site import Site, route_values
 from mipsched.support.arrays import Bools, Floats, Ints
@@ -30,19 +31,35 @@ def contents_of(site: Site, chosen: Bools) -> Contents:
     blocks = np.flatnonzero(chosen)
     bare = Contents(blocks, site.values.restricted(chosen).at(1.0))
     if site.problem is not None:
-        return _routed(bare, site.problem, blocks, timed=True)
+        return _routed(bare, site.problem, blocks)
     plan, deposit = site.plan, site.deposit
     if plan is None or deposit is None or deposit.tonnes is None or not len(blocks):
         return bare
-    timing = plan.schedule or Timing(periods=1, discount_rate=0)
-    timed = plan.model_copy(update={"schedule": timing.model_copy(update={"cuts": None})})
+    timed = plan if plan.schedule else _in_one_period(plan)
     unordered = Precedence(np.zeros(len(blocks) + 1, np.int64), np.zeros(0, np.int32))
     inside = replace(deposit, block_of_row=None).restricted(chosen)
     problem = make_problem(timed, replace(inside, block_of_row=None), unordered)
-    return _routed(bare, problem, np.arange(len(blocks)), timed=plan.schedule is not None)
+    return _routed(bare, problem, np.arange(len(blocks)))
 
 
-def _routed(bare: Contents, problem: Problem, block: Ints, timed: bool) -> Contents:
+def _in_one_period(plan: Plan) -> Plan:
+    """A plan that has no schedule, given one with its mean prices and costs and no limits."""
+
+    def averaged(table: Settings, *money: str, **limits: object) -> Settings:
+        means = {key: float(np.mean(getattr(table, key) or 0.0)) for key in money}
+        return table.model_copy(update=means | limits)
+
+    grades = {name: averaged(grade, "price", "selling_cost") for name, grade in plan.grades.items()}
+    plants = {
+        name: averaged(plant, "cost", tonnes=None, grade={}, metal={})
+        for name, plant in plan.destinations.items()
+    }
+    mine, timing = averaged(plan.mine, "cost", tonnes=None), Timing(periods=1, discount_rate=0)
+    tables = {"grades": grades, "destinations": plants, "mine": mine, "schedule": timing}
+    return plan.model_copy(update=tables)
+
+
+def _routed(bare: Contents, problem: Problem, block: Ints) -> Contents:
     route = route_values(problem)[block].argmax(axis=1)
 
     def sent(amount: Floats) -> Floats:
@@ -56,7 +73,7 @@ def _routed(bare: Contents, problem: Problem, block: Ints, timed: bool) -> Conte
         if amounts[limit.quantity].min(initial=0) >= 0
     ]
     pace = None
-    if timed and capacities:
+    if capacities:
         pace = Pace(
             cash=np.array([sent(cash.amount) for cash in problem.cash]),
             rate=np.array([cash.rate for cash in problem.cash]),

@@ -68,7 +68,7 @@ class Ground:
         gain, costly = weight > 0, weight < 0
         wanted = self._cones(gain.copy())
         _mark_those_that_need(self.graph, wanted, costly)
-        chosen = max_closure(self.graph, weight, wanted & costly)
+        chosen = _closure(self.graph, weight, wanted & costly)
         return self._cones(chosen | (gain & ~costly))[self.node]
 
     def nested_pits(self, values: Valuation, factors: Sequence[float], threads: int = 1) -> Ints:
@@ -138,11 +138,24 @@ class Ground:
         if 4 * most_arcs > _BYTES_PER_NODE * len(self.usable):
             active, spread = np.zeros(len(self.usable), bool), np.zeros(len(self.usable))
             active[ring], spread[ring] = True, weight
-            return max_closure(self.graph, spread, active)[ring]
+            return _closure(self.graph, spread, active)[ring]
         own = np.arange(len(ring), dtype=np.int32)
         part = Graph(own, np.zeros(len(ring) + 1, np.int64), np.empty(most_arcs, np.int32))
         _copy_arcs_within(self.graph, ring, place, part)
-        return max_closure(part, weight)
+        return _closure(part, weight, np.ones(len(ring), bool))
+
+
+def load_kernels() -> None:
+    """Solve a pit of one block, so that a real one need not wait for Numba to start."""
+    none = np.zeros(0, np.int32)
+    first = np.zeros(1, np.int32)
+    Ground(Graph(first, np.zeros(2, np.int64), none), first, np.ones(1, bool)).best_pit(np.ones(1))
+
+
+def _closure(graph: Graph, weight: Floats, active: Bools) -> Bools:
+    """Pseudoflow starts from its last node, and has far less to undo if that is the deepest."""
+    top_first = Graph(graph.kind[::-1], graph.start, -graph.step)
+    return max_closure(top_first, weight[::-1], active[::-1])[::-1]
 
 
 @in_place_kernel

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -17,9 +18,11 @@ from mipsched.mine.pit_settings import Pits, Pushbacks
 from mipsched.mine.problem import Problem
 from mipsched.pit.check import checked_value
 from mipsched.pit.design import design
+from mipsched.pit.ground import load_kernels
 from mipsched.pit.site import Site
 from mipsched.pit.tables import slope_table
 from mipsched.pit.valuation import GivenValues
+from mipsched.solvers.options import SOLVERS, SolverOptions
 from mipsched.studies.pit_result import PitResult
 from mipsched.support.clock import Clock
 from mipsched.support.errors import InputError, suggest
@@ -52,6 +55,8 @@ def pit(
     """
     if method not in METHODS:
         raise InputError(f"Unknown method '{method}'. {suggest(method, METHODS)}")
+    if solver not in SOLVERS:
+        raise InputError(f"Unknown solver '{solver}'. {suggest(solver, SOLVERS)}")
     if not time_limit > 0:
         raise InputError(f"time limit: {time_limit} is not a number of seconds above zero.")
     if threads is not None and threads < 1:
@@ -66,7 +71,6 @@ def pit(
     with _timed(seconds, "solve"):
         if method == "lp":
             from mipsched.pit.lp import LinearProgram
-            from mipsched.solvers.options import SolverOptions
 
             program = LinearProgram(site.precedence, SolverOptions(solver, 0, threads), clock)
             with clock.stopped_by_ctrl_c():
@@ -113,7 +117,9 @@ def _read(
     from mipsched.io.blocks import read_deposit
 
     plan = read_plan(source, overrides)
-    site = Site.of_plan(plan, read_deposit(plan, frame))
+    with ThreadPoolExecutor(1) as meanwhile:
+        meanwhile.submit(load_kernels)
+        site = Site.of_plan(plan, read_deposit(plan, frame))
     input_hash = plan_hash(source, overrides, plan)
     if frame is not None:
         from pandas.util import hash_pandas_object

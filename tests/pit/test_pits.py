@@ -105,6 +105,22 @@ def test_a_revenue_factor_is_a_change_of_price(plan, hill):
         assert np.flatnonzero(shell.between(1, number)).tolist() == alone.blocks.tolist() != []
 
 
+def test_prices_by_period_count_at_their_mean_even_without_a_schedule(plan, hill):
+    changes = {"schedule": None, "grades.cu.price": [5000, 7000], "mine.tonnes.max": [1, 2]}
+    found, expected = pit(plan, changes, hill), pit(plan, blocks=hill)
+    pd.testing.assert_frame_equal(found.benches, expected.benches)
+
+
+def test_a_rotated_model_with_its_azimuths_turned_has_the_same_pit(plan, hill):
+    cos, sin = np.cos(np.radians(30)), np.sin(np.radians(30))
+    turned = hill.assign(x=cos * hill.x + sin * hill.y, y=cos * hill.y - sin * hill.x)
+    walls, turned_walls = ({0 + by: 55, 100 + by: 30, 200 + by: 45} for by in (0, 30))
+    expected = pit(plan, {"slopes": {"azimuths": walls}}, hill).blocks.tolist()
+    for azimuths, same in ((turned_walls, True), (walls, False)):
+        found = pit(plan, {"slopes": {"azimuths": azimuths}, "blocks.rotation": 30}, turned)
+        assert (found.blocks.tolist() == expected) is same
+
+
 def test_a_loaded_problem_has_the_pit_of_its_plan(plan, hill):
     from_plan, from_problem = (
         pit(plan, blocks=hill, shells=5),
@@ -137,6 +153,7 @@ def test_discounting_by_bench_is_a_pit_on_discounted_values(plan, hill):
     ("arguments", "message"),
     [
         ({"method": "pseudoflw"}, "Did you mean 'pseudoflow'"),
+        ({"solver": "gurobi"}, "Unknown solver"),
         ({"shells": 0}, "shells"),
         ({"shells": [0.5, -1]}, "shells"),
         ({"pushbacks": 0}, "pushbacks"),

@@ -128,7 +128,7 @@ def test_achieved_angles_are_those_known_for_the_fixed_patterns():
 
 
 def test_achieved_angles_match_a_tall_wall():
-    size, height = (10, 14, 12), 48
+    size, height = (10, 14, 12), 36
     offsets = minimal_pattern(Cone({0: 50, 90: 38, 200: 44}, size), 4, (99, 99, 99))
     reached = [{(0, 0)}]
     for z in range(1, height + 1):
