@@ -39,7 +39,9 @@ class TextTable(Table):
         super().__init__(str(path), self._header(), given)
 
     def _text(self) -> bytes:
-        return read_text(self.path, self._encoding) if self._content is None else self._content
+        if self._content is None:
+            self._content = read_text(self.path, self._encoding)
+        return self._content
 
     def _header(self) -> list[str]:
         names, width = self.layout.names, self.layout.width

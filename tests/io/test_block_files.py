@@ -84,6 +84,17 @@ def test_so_does_one_in_plain_ascii(twin, blocks, read):
     assert_same(read(TWINS[twin](blocks)), blocks)
 
 
+def test_a_surprise_far_down_a_clean_file_is_noticed(read):
+    rows = "".join(f"{n % 300},{n // 300},0,a rock with a long name,9,0.5\n" for n in range(60_000))
+    head = f"x,y,z,rock,tonnes,cu\n{rows}".encode()
+    deposit = read(head + b',,,,,\n# end\n0,0,1,\xf3xido,"1,200.5",-99\n')
+    assert (deposit.blocks, deposit.tonnes[-1], deposit.grades["cu"][0, -1]) == (60_001, 1200.5, 0)
+    assert read(head + b"0,0,1,\xf3xido,1,1\n").rock_names[-1] == "óxido"
+    for tail, cause in ((b"0,0,1e7,a,1,1", "stray"), (b"3,0,0,a,1,1", "duplicate of line 5")):
+        with pytest.raises(InputError, match=f"line 60002: .*{cause}"):
+            read(head + tail)
+
+
 def test_excel_parquet_and_frames(blocks, read, tmp_path):
     with pd.ExcelWriter(tmp_path / "b.xlsx") as book:
         pd.DataFrame({"notes": ["none"]}).to_excel(book, sheet_name="About")
