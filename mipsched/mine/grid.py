@@ -168,7 +168,8 @@ def find_rotation(x: Floats, y: Floats) -> float | None:
 def _on_axes(points: Sequence[Floats], size: Sizes, rotation: float) -> Grid:
     along = (*turned(points[0], points[1], -rotation), points[2])
     cell = np.zeros((len(along[0]), 3), np.int32)
-    steps, first = [], []
+    steps: list[float | None] = []
+    first = []
     for axis, values in enumerate(along):
         step = size[axis] or spacing(values)
         if step is None and np.ptp(values) > 1e-6:  # the sample missed the other layers
@@ -178,6 +179,13 @@ def _on_axes(points: Sequence[Floats], size: Sizes, rotation: float) -> Grid:
             cell[:, axis], start = _layers(values, step, "xyz"[axis], bool(size[axis]))
         steps.append(step)
         first.append(np.array(start))
+    for axis, step in enumerate(steps):
+        # In a model of one layer, a stray would pass for a second layer of giant blocks.
+        others = [other for other in steps[:axis] + steps[axis + 1 :] if other]
+        if step and others and not any(size) and step > 100 * max(others):
+            rarest = np.flatnonzero(cell[:, axis] == np.bincount(cell[:, axis]).argmin())
+            cause = f"the blocks would be {step:.6g} long in {'xyz'[axis]}."
+            raise Misplaced(rarest, f"{cause} Correct the stray coordinate, or state blocks.size.")
     shape = [int(cell[:, axis].max()) + 1 for axis in range(3)]
     if math.prod(shape) > MAX_CELLS:
         extent = " x ".join(f"{layers:,}" for layers in shape)
