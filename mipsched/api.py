@@ -66,10 +66,11 @@ def check(
     problem: Problem, schedule: pd.DataFrame | str | Path, model: str | None = None
 ) -> checker.Check:
     """Value a schedule and list the limits that it breaks; with `model`, by that model's rules."""
+    formulation = formulation_for(problem, model)
+    problem = formulation.view_of(problem)
     read, cuts = read_schedule(problem, schedule)
     if model is None:
-        return checker.check(problem, read)
-    formulation = formulation_for(problem, model)
+        return checker.check(problem, read, checker.own_rules(problem, formulation.rules.aim))
     if formulation.rules.by_cuts and not hasattr(problem.cuts, "shape"):
         problem = with_cuts(problem) if cuts is None else replace(problem, cuts=cuts)
     return checker.check(problem, read, formulation.rules)

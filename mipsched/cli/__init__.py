@@ -10,12 +10,15 @@ import typer
 from mipsched.cli.blend import blend
 from mipsched.cli.check import check
 from mipsched.cli.common import BAD_INPUT, messages
+from mipsched.cli.compare import compare
 from mipsched.cli.demo import demo
 from mipsched.cli.export import export
 from mipsched.cli.generate import generate
 from mipsched.cli.init import init
 from mipsched.cli.inspect import inspect
 from mipsched.cli.pit import pit
+from mipsched.cli.realizations import realizations
+from mipsched.cli.risk import risk
 from mipsched.cli.solve import solve
 from mipsched.support.errors import InputError
 from mipsched.support.version import __version__
@@ -23,7 +26,7 @@ from mipsched.support.version import __version__
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 COMMANDS: list[Callable[..., None]] = [
-    demo, init, inspect, generate, pit, solve, check, export, blend,
+    demo, init, inspect, generate, pit, solve, check, risk, realizations, compare, export, blend,
 ]  # fmt: skip
 
 for command in COMMANDS:

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
+from mipsched.formulations.options import goal_rules, model_asked_by, sip_rules
 from mipsched.mine.layout import Layout, Rules
 from mipsched.mine.problem import Problem
+from mipsched.mine.reclassifying import reclassified
 from mipsched.support.errors import InputError, suggest
 
 FORMS = ("aggregated", "disaggregated", "cumulative")
@@ -20,6 +22,12 @@ class Formulation:
     published_form: str = "disaggregated"
     user_builder: Callable[[Problem], Any] | None = None
     like: str | None = None  # for a user's formulation, ours with the same rules
+    rules_for: Callable[[Problem, Rules], Rules] | None = None  # where the plan has a say in them
+
+    def view_of(self, problem: Problem) -> Problem:
+        """The problem with the destinations that this model's schedules name."""
+        goal = self.rules.aim.goal
+        return reclassified(problem, goal.certainty) if goal and goal.certainty else problem
 
     def build(self, layout: Layout, form: str | None = None) -> Any:
         if self.user_builder is not None:
@@ -36,14 +44,16 @@ _OURS = (
     Formulation("cpit", "minelib", Rules(routing="ore")),
     Formulation("pcpsp", "minelib", Rules(routing="block")),
     Formulation("blending", "blending", Rules(divisible=True, routing="ore", slopes=False)),
-    Formulation("sip", "minelib", Rules(routing="ore")),
+    Formulation("sip", "sip", Rules(routing="ore"), rules_for=sip_rules),
+    Formulation("goal", "goal", Rules(routing="ore"), rules_for=goal_rules),
 )
 _BY_NAME = {formulation.name: formulation for formulation in _OURS}
 
 
 def formulation_for(problem: Problem, name: str | None = None) -> Formulation:
     """The formulation of that name, or the one that suits the input."""
-    return _named(name or problem.default_model)
+    found = _named(name or model_asked_by(problem) or problem.default_model)
+    return replace(found, rules=found.rules_for(problem, found.rules)) if found.rules_for else found
 
 
 def register(name: str, builder: Callable[[Problem], Any], *, like: str) -> None:

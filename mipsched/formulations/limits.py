@@ -1,6 +1,7 @@
 """Capacities and head grades, hard or soft, in every scenario."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pyomo.environ as pyo
 
 from mipsched.formulations.operations import add_operating_limits
 from mipsched.formulations.variables import Model, choices, totals
+from mipsched.mine.dumping import is_plant_quantity
 from mipsched.mine.layout import Layout
 from mipsched.mine.problem import Limit
 
@@ -89,25 +91,25 @@ def _add_limits(model: Model, layout: Layout, family: str, limits: list[Limit]) 
 
 
 def _scenarios(layout: Layout, limit: Limit) -> range:
+    if layout.rules.aim.dumps_surplus and is_plant_quantity(limit.quantity):
+        return range(1, 1 + layout.problem.scenarios)
     names = (limit.quantity, limit.per or limit.quantity)
     return range(1, 1 + max(len(layout.problem.quantities[name]) for name in names))
 
 
 def _beyond(model: Model, limit: Limit, bound: float, s: int, t: int) -> Any:
     def total(name: str) -> Any:
-        return (
-            model.total_in[name, s, t] if (name, s, t) in model.total_in else model.total[name, t]
-        )
+        row, dumped = (name, s, t), model.component("total_dumped")
+        mined = model.total_in[row] if row in model.total_in else model.total[name, t]
+        return mined if dumped is None or row not in dumped else mined - dumped[row]
 
     if limit.per is None:
         return total(limit.quantity) - bound
     return total(limit.quantity) - bound / limit.scale * total(limit.per)
 
 
-def add_general_constraints(model: Model, layout: Layout) -> None:
-    """MineLib's rows over any blocks, destinations and periods."""
-    if (general := layout.problem.general) is None:
-        return
+def shares_sent(model: Model, layout: Layout) -> Callable[[int, int, int], Any]:
+    """A function for the share of a lot that takes a route in a period."""
     routes, names = layout.problem.routes, layout.lot_names
     lot_of_choice, route_of_choice = choices(model, layout)
 
@@ -118,6 +120,15 @@ def add_general_constraints(model: Model, layout: Layout) -> None:
             model.sent[names[lot], routes[d], t] for d in route_of_choice[lot_of_choice == lot]
         )
         return model.mined[layout.names[layout.unit_of_lot[lot]], t] - sum(others)
+
+    return share
+
+
+def add_general_constraints(model: Model, layout: Layout) -> None:
+    """MineLib's rows over any blocks, destinations and periods."""
+    if (general := layout.problem.general) is None:
+        return
+    share = shares_sent(model, layout)
 
     @model.Expression(range(len(general.lower)))
     def general_total(model: Model, row: int) -> Any:

@@ -32,3 +32,25 @@ def maximise_npv(model: Model, layout: Layout) -> None:
         ),
         sense=pyo.maximize,
     )
+
+
+def add_scenario_values(model: Model, layout: Layout) -> None:
+    """`npv_in[s]` and `penalty_in[s]` are a scenario's discounted cash and penalties."""
+    problem = layout.problem
+    scenarios = range(1, problem.scenarios + 1)
+    streams = []
+    for cash in problem.cash:
+        by_period = totals(model, layout, np.array([layout.by_lot(each) for each in cash.amount]))
+        worth = (cash.rate * problem.discount).tolist()
+        streams.append([sum(w * x for w, x in zip(worth, it, strict=True)) for it in by_period])
+
+    @model.Expression(scenarios)
+    def npv_in(model: Model, s: int) -> object:
+        return sum(stream[(s - 1) % len(stream)] for stream in streams)
+
+    @model.Expression(scenarios)
+    def penalty_in(model: Model, s: int) -> object:
+        return sum(
+            discount * (model.capacity_penalty[s, t] + model.head_grade_penalty[s, t])
+            for t, discount in enumerate(problem.risk_discount.tolist(), 1)
+        )

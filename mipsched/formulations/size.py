@@ -39,6 +39,12 @@ def estimate(layout: Layout, form: str) -> Estimate:
     side_rows = sum(2 * len(problem.quantities[limit.quantity]) for limit in problem.limits)
     columns = layout.units + switches + choices
     nonzeros = arcs * (terms + own_terms) + switches * (terms + 3) + side_rows * columns
+    if not layout.rules.aim.is_plain:
+        nonzeros += problem.scenarios * columns  # each scenario's value
+    if layout.rules.aim.dumps_surplus:
+        dumps = problem.blocks * problem.scenarios  # at most
+        rows, columns = rows + dumps, columns + dumps
+        nonzeros += dumps * (4 + 2 * len(problem.limits))
     return Estimate(*(int(count * problem.periods) for count in (rows, columns, nonzeros)))
 
 

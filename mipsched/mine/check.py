@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from mipsched.mine.aims import Aim, floor_breaches
 from mipsched.mine.breach import TOLERANCE, Breach
 from mipsched.mine.check_order import order_breaches
+from mipsched.mine.dumping import Dumped, best_dumping
 from mipsched.mine.layout import Rules
 from mipsched.mine.problem import Limit, Problem
 from mipsched.mine.schedule import Schedule
@@ -28,12 +30,19 @@ class Check:
     """What a schedule earns and what it breaks. Arrays are [scenario, period]."""
 
     problem: Problem
-    objective: float  # expected discounted cash, less expected discounted penalties
+    objective: float  # `values`, weighted by probability and, with CVaR, towards the worst
     breaches: tuple[Breach, ...]
     cash: Floats  # before discounting
     penalties: Floats  # before discounting
     totals: dict[str, Floats]  # by quantity; one row where the scenarios agree
     active_benches: list[int] | None  # [period]
+    values: Floats  # [scenario]: discounted cash, unless it only has a floor, less penalties
+    dumped: Dumped | None = None  # where ore may go to waste; `cash` and `totals` are net of it
+
+    @property
+    def npv(self) -> Floats:
+        """[scenario]: discounted cash, before penalties."""
+        return self.cash @ self.problem.discount
 
     @property
     def feasible(self) -> bool:
@@ -52,6 +61,9 @@ class Check:
         for name, total in self.totals.items():
             if name.endswith("tonnes"):
                 columns["mine tonnes" if name == "tonnes" else name] = mean(total)
+        if self.dumped is not None:
+            ore = (it for name, it in self.dumped.totals.items() if name.endswith("tonnes"))
+            columns["ore dumped"] = sum(map(mean, ore))
         means = {name: mean(total) for name, total in self.totals.items()}
         columns |= {limit.name: _level(limit, means) for limit in problem.limits}
         if self.active_benches is not None:
@@ -65,9 +77,14 @@ class Check:
         return pd.DataFrame(columns)
 
 
+def own_rules(problem: Problem, aim: Aim) -> Rules:
+    """Only what the input itself asks of a schedule, which is valued by `aim`."""
+    return Rules(divisible=not problem.whole_blocks, aim=aim)
+
+
 def check(problem: Problem, schedule: Schedule, rules: Rules | None = None) -> Check:
     """Judge `schedule` by a model's `rules`, or by what the input itself asks."""
-    rules = rules or Rules(divisible=not problem.whole_blocks)
+    rules = rules or own_rules(problem, Aim())
     routes = len(problem.routes)
     slots = schedule.block * routes + schedule.route
     sent = sparse.csr_array(
@@ -81,6 +98,11 @@ def check(problem: Problem, schedule: Schedule, rules: Rules | None = None) -> C
     cash, penalties = np.zeros((2, problem.scenarios, problem.periods))
     for stream in problem.cash:
         cash += by_period(stream.amount) * stream.rate
+    aim, dumped = rules.aim, None
+    if aim.dumps_surplus:
+        dumped = best_dumping(problem, sent)
+        cash -= dumped.cash
+        totals |= {name: totals[name] - lost for name, lost in dumped.totals.items()}
     breaches = list(order_breaches(problem, schedule, rules))
     for limit in problem.limits:
         penalties += _penalty(limit, totals)
@@ -89,10 +111,15 @@ def check(problem: Problem, schedule: Schedule, rules: Rules | None = None) -> C
     benches = _benches_worked(problem, schedule)
     if benches is not None:
         breaches += _bench_breaches(problem, benches)
-    value = cash @ problem.discount - penalties @ problem.risk_discount
+    npv = cash @ problem.discount
+    values = (npv if aim.goal is None else 0.0) - penalties @ problem.risk_discount
+    if aim.goal is not None:
+        breaches += floor_breaches(problem, aim.goal, npv, totals)
     active = None if benches is None else benches.sum(axis=1).tolist()
-    objective = float(problem.probabilities @ value)
-    return Check(problem, objective, tuple(breaches), cash, penalties, totals, active)
+    objective = float(aim.weights(values, problem.probabilities) @ values)
+    return Check(
+        problem, objective, tuple(breaches), cash, penalties, totals, active, values, dumped
+    )
 
 
 def _level(limit: Limit, totals: dict[str, Floats]) -> Floats:

@@ -1,12 +1,13 @@
 """A problem as one model sees it: what is mined together, and what is routed together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
+from mipsched.mine.aims import Aim
 from mipsched.mine.precedence import Precedence
 from mipsched.mine.problem import Problem
 from mipsched.mine.schedule import Schedule
@@ -29,6 +30,7 @@ class Rules:
     divisible: bool = False  # a block or cut may be spread over periods
     routing: Literal["ore", "cut", "block"] = "block"
     slopes: bool = True
+    aim: Aim = field(default_factory=Aim)  # how schedules are valued
 
     @property
     def splits(self) -> bool:

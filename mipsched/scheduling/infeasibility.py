@@ -8,11 +8,20 @@ import numpy as np
 
 from mipsched.mine.breach import Breach, figure
 from mipsched.mine.problem import Limit, Problem
+from mipsched.mine.risk_settings import Stochastic
+
+FLOORS_TOO_HIGH = (
+    "The hard limits can be kept, but not with the floors and any constraints that you added. "
+    "Lower goal.npv, goal.metal or goal.share; --model sip shows what the deposit can give."
+)
 
 
 def elastic(problem: Problem) -> Problem:
     """The problem with no money, in which missing a hard limit by its own size costs 1."""
     limits = tuple(_elastic(problem, limit) for limit in problem.limits)
+    if (plan := problem.plan) is not None:
+        plain = Stochastic(by_cuts=plan.stochastic.by_cuts)
+        problem = replace(problem, plan=plan.model_copy(update={"stochastic": plain}))
     return replace(problem, cash=(), limits=limits, risk_discount=np.ones(problem.periods))
 
 

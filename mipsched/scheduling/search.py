@@ -92,7 +92,8 @@ class Search:
         """A bound on a user's own objective says nothing of the value that the checker reports."""
         checked = check(self.problem, schedule, self.layout.rules)
         soft = any(min(limit.shortfall, limit.surplus) < math.inf for limit in self.problem.limits)
-        excess = value - checked.objective  # a solution may leave slack in its penalties
+        soft |= not self.layout.rules.aim.is_plain
+        excess = value - checked.objective  # a solution may leave slack in its recourse
         if (excess if soft else abs(excess)) > 1e-5 * abs(value) + 1e-6:
             with self._lock:
                 self.other_objective, self.bound = True, None

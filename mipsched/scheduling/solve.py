@@ -9,6 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mipsched.formulations.catalogue import Formulation, formulation_for
+from mipsched.formulations.options import model_asked_by
 from mipsched.mine.check import check
 from mipsched.mine.layout import Layout, lay_out
 from mipsched.mine.problem import Problem
@@ -25,11 +26,24 @@ METHODS = {
     "auto": ("auto", "auto"),
     "anneal": ("auto", "anneal"),
     "mip": ("mip", "mip"),
+    "kumral": ("baselines.kumral", "kumral"),
     "greedy": ("baselines.khan", "greedy"),
     "pso": ("baselines.khan", "pso"),
     "pso-multistart": ("baselines.khan", "pso_multistart"),
     "bat": ("baselines.khan", "bat"),
     "modified-bat": ("baselines.khan", "modified_bat"),
+}
+# The engine's bound is for expected NPV, so a model with another aim has methods of its own.
+_RISK_METHODS = {
+    "auto": ("risk_averse", "auto"),
+    "anneal": ("risk_averse", "anneal"),
+    "mip": METHODS["mip"],
+}
+_GOAL_METHODS = {
+    "auto": ("goal", "auto"),
+    "anneal": ("goal", "anneal"),
+    "mip": METHODS["mip"],
+    "kumral": METHODS["kumral"],
 }
 _EXPLAINING_SECONDS = 20.0
 
@@ -44,9 +58,11 @@ def solve(
     clock = clock or Clock(settings.time_limit)
     require_one_of("--method", settings.method, METHODS)
     given = None if isinstance(settings.model, str | None) else settings.model
-    formulation = (
-        _formulation_of(given, problem) if given else formulation_for(problem, settings.model)
-    )
+    name = settings.model or ("goal" if settings.method == "kumral" else None)
+    formulation = _formulation_of(given, problem) if given else formulation_for(problem, name)
+    module, function = _method_for(formulation, "mip" if settings.relax else settings.method)
+    if formulation.rules.aim.dumps_surplus:
+        settings = _unstrengthened(settings)
     if (given or formulation.user_builder) and settings.method not in ("auto", "mip"):
         raise InputError(
             f"--method {settings.method} cannot see constraints that you added. Use auto or mip."
@@ -60,7 +76,6 @@ def solve(
         if given or formulation.user_builder:
             with search.phase("build"), clock.enforced():
                 search.use_model(given or formulation.build(layout))
-        module, function = METHODS["mip" if settings.relax else settings.method]
         getattr(import_module(f"mipsched.scheduling.{module}"), function)(search)
     if search is None:
         seconds = {"total": clock.elapsed}
@@ -71,7 +86,31 @@ def solve(
     return _outcome(search, clock)
 
 
+def _method_for(formulation: Formulation, method: str) -> tuple[str, str]:
+    aim = formulation.rules.aim
+    if method == "kumral" and aim.goal is None:
+        raise InputError("--method kumral solves the goal programme. Use --model goal.")
+    methods = METHODS if aim.is_plain else _GOAL_METHODS if aim.goal else _RISK_METHODS
+    if method not in methods:
+        other = "the goal programme" if aim.goal else "CVaR or surplus_to_waste in [stochastic]"
+        raise InputError(
+            f"--method {method} maximises expected NPV, and cannot see {other}. "
+            f"Use one of {', '.join(methods)}."
+        )
+    return methods[method]
+
+
+def _unstrengthened(settings: Settings) -> Settings:
+    if settings.strengthen:
+        raise InputError(
+            "--strengthen assumes that all ore is treated, so it is not valid with "
+            "stochastic.surplus_to_waste. Leave one of them out."
+        )
+    return replace(settings, strengthen=())
+
+
 def layout_for(problem: Problem, formulation: Formulation, clock: Clock | None = None) -> Layout:
+    problem = formulation.view_of(problem)
     if formulation.rules.by_cuts:
         problem = with_cuts(problem, clock)
     return lay_out(problem, formulation.rules)
@@ -91,6 +130,8 @@ def _formulation_of(model: Any, problem: Problem) -> Formulation:
 
 def _explain(search: Search, clock: Clock) -> list[str]:
     name = search.formulation.like or search.formulation.name
+    aim = search.layout.rules.aim
+    name = "sip" if aim.goal else name
     settings = replace(search.settings, model=name, method="auto", gap=1e-3, relax=False)
     elastic = solve(
         infeasibility.elastic(search.problem), settings, clock.within(_EXPLAINING_SECONDS)
@@ -98,7 +139,11 @@ def _explain(search: Search, clock: Clock) -> list[str]:
     if elastic.schedule is None:
         return infeasibility.explanation(None, False)
     broken = check(search.problem, elastic.schedule, search.layout.rules).breaches
-    return infeasibility.explanation(broken, elastic.status == "optimal")
+    if aim.goal:
+        broken = tuple(each for each in broken if not each.key.startswith("goal."))
+        if not broken:
+            return [infeasibility.FLOORS_TOO_HIGH]
+    return infeasibility.explanation(broken, elastic.status == "optimal" and not aim.dumps_surplus)
 
 
 def _why(clock: Clock) -> str:
@@ -118,6 +163,13 @@ def _outcome(search: Search, clock: Clock) -> Outcome:
     rules, problem = search.layout.rules, search.problem
     if search.other_objective:
         search.notes.append("The model's objective is not this value, so it gives no bound.")
+    asked = model_asked_by(problem)
+    if asked not in (None, search.formulation.like or search.formulation.name):
+        table = "[goal]" if asked == "goal" else "[stochastic]"
+        search.notes.append(f"The plan's {table} table applies only to --model {asked}.")
+    if rules.aim.goal and search.checked:
+        npv = problem.probabilities @ search.checked.npv
+        search.notes.append(f"The objective is minus the deviation. Expected NPV is {npv:,.2f}.")
     if not rules.slopes:
         search.notes.append("This model ignores slopes, so its schedule may not be minable.")
     if rules.divisible and problem.whole_blocks:

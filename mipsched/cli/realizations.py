@@ -1,0 +1,47 @@
+"""mipsched realizations"""
+
+from typing import Annotated
+
+import typer
+
+from mipsched.cli import common
+from mipsched.cli.common import answers, messages, print_table, results_folder
+from mipsched.support.clock import Clock
+
+
+def realizations(
+    source: common.Input,
+    model: common.Model = None,
+    method: Annotated[str, typer.Option(help="As for solve.")] = "auto",
+    solver: common.Solver = "highs",
+    gap: common.Gap = 0.01,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Wall-clock limit for all cases together.")
+    ] = 300.0,
+    seed: common.Seed = 0,
+    threads: common.Threads = None,
+    changes: common.Set = None,
+    out: common.Out = None,
+) -> None:
+    """Find a pit and a schedule for each grade realization, and show how far they spread."""
+    clock = Clock(time_limit)
+    with clock.stopped_by_ctrl_c():
+        from mipsched.io.load import load, parse_overrides
+        from mipsched.scheduling.settings import Settings
+        from mipsched.studies.realizations import study
+
+        settings = Settings(model, method, solver, gap, time_limit, seed, threads)
+        overrides = parse_overrides(changes)
+        problem = load(source, overrides)
+        timing = problem.plan and problem.plan.schedule
+        within_pit = timing is not None and timing.within == "ultimate_pit"
+        if within_pit:  # each case has a pit of its own
+            problem = load(source, {**overrides, "schedule.within": "all"})
+        folder = results_folder(out, source, "-realizations")
+        found = study(problem, settings, within_pit, clock)
+        found.save(folder)
+    print_table(found.spreads)
+    answers.print(found.summary())
+    messages.print(f"Saved in {folder}")
+    if len(found.unscheduled) == len(found.cases):
+        raise typer.Exit(common.NO_ANSWER)

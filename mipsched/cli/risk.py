@@ -1,0 +1,43 @@
+"""mipsched risk"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mipsched.cli import common
+from mipsched.cli.common import answers, messages, print_table, results_folder
+from mipsched.support.clock import Clock
+
+
+def risk(
+    source: common.Input,
+    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE.csv", help="The schedule.")],
+    information: Annotated[
+        bool,
+        typer.Option("--information", help="Also solve for VSS and EVPI, within the time limit."),
+    ] = False,
+    model: common.Model = None,
+    solver: common.Solver = "highs",
+    gap: common.Gap = 0.01,
+    time_limit: common.TimeLimit = 300.0,
+    seed: common.Seed = 0,
+    threads: common.Threads = None,
+    changes: common.Set = None,
+    out: common.Out = None,
+) -> None:
+    """Judge a schedule over grade realizations: P10/P50/P90, NPV, and chances of a miss."""
+    clock = Clock(time_limit)
+    with clock.stopped_by_ctrl_c():
+        from mipsched.io.load import load, parse_overrides
+        from mipsched.scheduling.settings import Settings
+        from mipsched.studies.risk import assess
+
+        settings = Settings(model, "auto", solver, gap, time_limit, seed, threads)
+        problem = load(source, parse_overrides(changes))
+        folder = results_folder(out, source, "-risk")
+        found = assess(problem, schedule, settings, information, clock)
+        found.save(folder)
+    print_table(found.profiles[["sample", "measure", "period", "p10", "p50", "p90"]])
+    answers.print(found.summary())
+    messages.print(f"Saved in {folder}")

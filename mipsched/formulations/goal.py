@@ -1,0 +1,89 @@
+"""Kumral's goal programme: stay near the capacities, above floors on NPV and metal."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mipsched.formulations import limits, objective, precedence, variables
+from mipsched.formulations.variables import Model
+from mipsched.mine.aims import metal_fed
+from mipsched.mine.layout import Layout
+from mipsched.mine.risk_settings import Goal
+from mipsched.mine.settings import by_period
+
+
+def goal(layout: Layout, form: str) -> Model:
+    """Least expected deviation from the targets (Kumral, eqs. 1-12)."""
+    floors = layout.rules.aim.goal
+    assert floors is not None
+    model = variables.new_model(layout)
+    variables.add_mined(model, layout, cumulative=form == "cumulative")
+    variables.add_reserves(model, layout)
+    variables.add_sent(model, layout)
+    precedence.add_precedence(model, layout, form)
+    limits.add_side_constraints(model, layout)
+    objective.add_scenario_values(model, layout)
+    add_npv_floor(model, layout, floors)
+    add_metal_floors(model, layout, floors)
+    model.deviation = pyo.Expression(expr=_mean(layout, model.penalty_in))
+    # Every model's objective has this name and is maximised, whatever it measures.
+    model.npv = pyo.Objective(expr=-model.deviation, sense=pyo.maximize)
+    return model
+
+
+def add_npv_floor(model: Model, layout: Layout, floors: Goal) -> None:
+    """Eq. 5; or, with a share, a binary for each realization that says that it is met there."""
+    if (floor := floors.least_cash) is None:
+        return
+    if floors.share is None:
+        model.npv_floor = pyo.Constraint(expr=_mean(layout, model.npv_in) >= floor)
+        return
+    problem, scenarios = layout.problem, list(model.npv_in)
+    worst = np.zeros((1, problem.blocks))
+    for t, discount in enumerate(problem.discount):
+        cash = sum(stream.amount * stream.rate[t] for stream in problem.cash)
+        worst = np.minimum(worst, discount * np.min(cash, axis=2))
+    lowest = np.minimum(floor, np.broadcast_to(worst.sum(axis=1), problem.scenarios)).tolist()
+    model.npv_met = pyo.Var(scenarios, within=pyo.Binary)
+
+    @model.Constraint(scenarios)
+    def npv_floor(model: Model, s: int) -> Any:
+        return model.npv_in[s] >= lowest[s - 1] + (floor - lowest[s - 1]) * model.npv_met[s]
+
+    model.npv_share = pyo.Constraint(expr=_mean(layout, model.npv_met) >= floors.share)
+
+
+def add_metal_floors(model: Model, layout: Layout, floors: Goal) -> None:
+    """Eq. 6, in each period; with a share, as for NPV."""
+    problem, elements, scenarios = layout.problem, list(floors.metal), list(model.npv_in)
+    floor = {e: by_period(floors.metal[e], problem.periods).tolist() for e in elements}
+    fed = {}
+    for e in elements:
+        amounts = metal_fed(problem, problem.quantities, e)
+        amounts = problem.expected(amounts)[None] if floors.share is None else amounts
+        fed[e] = list(variables.totals(model, layout, np.array(list(map(layout.by_lot, amounts)))))
+    if floors.share is None:
+        # The bound is a parameter, so that a floor on metal that no block holds is still a row.
+        model.least_metal = pyo.Param(
+            elements, model.periods, initialize=lambda _, e, t: floor[e][t - 1], mutable=True
+        )
+        model.metal_floor = pyo.Constraint(
+            elements,
+            model.periods,
+            rule=lambda _, e, t: fed[e][0][t - 1] >= model.least_metal[e, t],
+        )
+        return
+    model.metal_met = pyo.Var(elements, scenarios, within=pyo.Binary)
+
+    @model.Constraint(elements, scenarios, model.periods)
+    def metal_floor(model: Model, e: str, s: int, t: int) -> Any:
+        return fed[e][(s - 1) % len(fed[e])][t - 1] >= floor[e][t - 1] * model.metal_met[e, s]
+
+    @model.Constraint(elements)
+    def metal_share(model: Model, e: str) -> Any:
+        return _mean(layout, {s: model.metal_met[e, s] for s in scenarios}) >= floors.share
+
+
+def _mean(layout: Layout, by_scenario: Any) -> Any:
+    return sum(p * by_scenario[s] for s, p in enumerate(layout.problem.probabilities.tolist(), 1))

@@ -1,0 +1,99 @@
+"""Khan's two-stage model: one schedule for all realizations, with recourse in each."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mipsched.formulations import limits, objective, precedence, variables
+from mipsched.formulations.variables import Model
+from mipsched.mine.dumping import is_plant_quantity
+from mipsched.mine.economics import plant_streams
+from mipsched.mine.layout import Layout
+from mipsched.support.arrays import Floats
+
+
+def sip(layout: Layout, form: str) -> Model:
+    """Whole blocks or cuts, with shortfall and surplus costs (Khan 2018, eqs. 1-13)."""
+    model = variables.new_model(layout)
+    variables.add_mined(model, layout, cumulative=form == "cumulative")
+    variables.add_reserves(model, layout)
+    variables.add_sent(model, layout)
+    precedence.add_precedence(model, layout, form)
+    if layout.rules.aim.dumps_surplus:
+        add_dumping(model, layout)
+    limits.add_side_constraints(model, layout)
+    if layout.rules.aim.is_plain:
+        objective.maximise_npv(model, layout)
+    else:
+        maximise_mean_and_cvar(model, layout)
+    return model
+
+
+def add_dumping(model: Model, layout: Layout) -> None:
+    """`dumped[b, d, s, t]` is the share of block b, bound for d, that goes to waste instead."""
+    problem, share = layout.problem, limits.shares_sent(model, layout)
+    amounts = {name: it for name, it in problem.quantities.items() if is_plant_quantity(name)}
+    shape = (problem.scenarios, *problem.allowed.shape)
+
+    def by_choice(amount: Floats) -> Floats:
+        return np.take_along_axis(np.broadcast_to(amount, shape), layout.route_taken[None], axis=2)
+
+    is_ore = np.any([by_choice(amount) > 0 for amount in amounts.values()], axis=0)
+    where = scenario, block, route = np.nonzero(is_ore & layout.allowed[layout.lot_of_block])
+    pieces = [
+        (int(problem.ids[b]), problem.routes[d], int(s) + 1) for s, b, d in zip(*where, strict=True)
+    ]
+    source = dict(zip(pieces, zip(layout.lot_of_block[block], route, strict=True), strict=True))
+    model.ore = pyo.Set(dimen=3, initialize=pieces)
+    model.scenarios = pyo.RangeSet(problem.scenarios)
+    model.dumped = pyo.Var(model.ore, model.periods, within=pyo.UnitInterval)
+
+    @model.Constraint(model.ore, model.periods)
+    def dumped_after_mining(model: Model, b: int, d: str, s: int, t: int) -> Any:
+        return model.dumped[b, d, s, t] <= share(*source[b, d, s], t)
+
+    def total(by_piece: Floats, s: int, t: int) -> Any:
+        own = np.flatnonzero((scenario == s - 1) & (by_piece != 0))
+        return pyo.quicksum(float(by_piece[i]) * model.dumped[(*pieces[i], t)] for i in own)
+
+    carried = {name: by_choice(amount)[where] for name, amount in amounts.items()}
+    streams = [stream for plant in plant_streams(problem).values() for stream in plant]
+    gain = sum(np.outer(stream.rate, by_choice(stream.amount)[where]) for stream in streams)
+
+    @model.Expression(list(carried), model.scenarios, model.periods)
+    def total_dumped(model: Model, name: str, s: int, t: int) -> Any:
+        return total(carried[name], s, t)
+
+    @model.Expression(model.scenarios, model.periods)
+    def cash_dumped(model: Model, s: int, t: int) -> Any:
+        return total(np.asarray(gain)[t - 1], s, t)
+
+
+def maximise_mean_and_cvar(model: Model, layout: Layout) -> None:
+    """CVaR in Rockafellar and Uryasev's linear form: a threshold, less the mean fall below it."""
+    problem, aim = layout.problem, layout.rules.aim
+    chance = dict(enumerate(problem.probabilities.tolist(), 1))
+    objective.add_scenario_values(model, layout)
+
+    @model.Expression(list(chance))
+    def value_in(model: Model, s: int) -> Any:
+        value = model.npv_in[s] - model.penalty_in[s]
+        if aim.dumps_surplus:
+            discounts = enumerate(problem.discount.tolist(), 1)
+            value -= sum(discount * model.cash_dumped[s, t] for t, discount in discounts)
+        return value
+
+    value = sum(p * model.value_in[s] for s, p in chance.items())
+    if aim.cvar_weight:
+        model.threshold = pyo.Var()
+        model.fall = pyo.Var(list(chance), within=pyo.NonNegativeReals)
+
+        @model.Constraint(list(chance))
+        def below_threshold(model: Model, s: int) -> Any:
+            return model.fall[s] >= model.threshold - model.value_in[s]
+
+        mean_fall = sum(p * model.fall[s] for s, p in chance.items())
+        model.cvar = pyo.Expression(expr=model.threshold - mean_fall / (1 - aim.cvar_level))
+        value = (1 - aim.cvar_weight) * value + aim.cvar_weight * model.cvar
+    model.npv = pyo.Objective(expr=value, sense=pyo.maximize)

@@ -1,0 +1,45 @@
+"""Kumral's annealing: improve a schedule of the goal programme by transfers and reclassing."""
+
+from functools import partial
+
+import numpy as np
+
+from mipsched.scheduling.goal import first_schedule
+from mipsched.scheduling.goal_chain import GoalChain, mine_of
+from mipsched.scheduling.goal_moves import Tuning
+from mipsched.scheduling.search import Search, in_threads
+from mipsched.scheduling.surrogate import offer
+
+_FIRST_TEMPERATURE = 0.00024
+# R / (1 + 0.0005 R) after a move is accepted, and R / (1 - 0.000015 R) after one is rejected.
+_AS_PUBLISHED = Tuning(
+    most_blocks=3, exchanges=False, relative=True, cooling=0.0005, heating=0.000015
+)
+_START_SHARE = 0.4  # of the time, at most
+_SECONDS_BETWEEN_OFFERS = 1.0
+
+
+def kumral(search: Search) -> None:
+    """The paper starts from the solver's schedule; this starts from the engine's first."""
+    clock, goal, mine = search.clock, search.layout.rules.aim.goal, mine_of(search.layout)
+    if goal is not None and goal.certainty is None:
+        search.notes.append("To reclassify blocks as the paper does, set goal.certainty = 0.8.")
+    start = first_schedule(search, mine, clock.within(_START_SHARE * clock.remaining))
+    if start is None:
+        return
+
+    def walk(seed: int) -> None:
+        chain = GoalChain(mine, start, _AS_PUBLISHED, seed)
+        chain.advance(_FIRST_TEMPERATURE, count=0)
+        offered = chain.least
+        while not clock.expired:
+            step = clock.within(_SECONDS_BETWEEN_OFFERS)
+            while not step.expired:
+                chain.advance()
+            if chain.least < offered:
+                offered = chain.least
+                offer(search, chain.best, "kumral")
+
+    seeds = np.random.default_rng(search.settings.seed).integers(2**62, size=search.settings.cores)
+    with search.phase("annealing"):
+        in_threads(search, *(partial(walk, seed) for seed in seeds.tolist()))
