@@ -22,16 +22,23 @@ def _whole(depth: float, height: int, state: Ints) -> int:
 
 @in_place_kernel
 def fly_particle(
-    depth: Ints, velocity: Floats, own_best: Ints, best: Ints, height: Ints, state: Ints, out: Ints
+    depth: Ints,
+    velocity: Floats,
+    own_best: Ints,
+    best: Ints,
+    top_speed: float,
+    height: Ints,
+    state: Ints,
+    out: Ints,
 ) -> None:
-    """Eqs. 14 and 15."""
+    """Eqs. 14 and 15, with the usual limit on speed."""
     for j in range(len(depth)):
         if depth[j] == own_best[j] == best[j] and abs(velocity[j]) < _AT_REST:
             out[j] = depth[j]
             continue
         pull = _uniform(state) * (own_best[j] - depth[j]) + _uniform(state) * (best[j] - depth[j])
-        velocity[j] = INERTIA * velocity[j] + ACCELERATION * pull
-        out[j] = _whole(depth[j] + velocity[j], height[j], state)
+        velocity[j] = max(-top_speed, min(top_speed, INERTIA * velocity[j] + ACCELERATION * pull))
+        out[j] = min(height[j], int(max(0.0, depth[j] + velocity[j] + 0.5)))
 
 
 @in_place_kernel
@@ -72,7 +79,7 @@ def walk_by_dimension(
     walked: Ints,
     out: Ints,
 ) -> None:
-    """Eq. 22: each depth in `out` may be replaced by itself. Those that are, are `walked`."""
+    """Eq. 22: each depth in `out` may give way to a walk, and is then marked `walked`."""
     for j in range(len(around)):
         walked[j] = _uniform(state) > pulse_rate[j]
         if walked[j]:

@@ -62,7 +62,7 @@ class Starts:
         return period.clip(max=len(targets.goal) - 1) if self._mine_all else period
 
     def _goal(self, random: np.random.Generator) -> Floats:
-        """Rock is drawn between its average and its most; a plant aims at the middle, or is filled."""
+        """Rock is drawn from its average upward. A plant aims mid-range, or else to be full."""
         lower, upper = self._lower, self._upper
         capped = np.isfinite(upper) & self._is_capacity
         most = np.where(capped, upper, 0.0)

@@ -7,14 +7,13 @@ import numpy as np
 from mipsched.scheduling.baselines import moves
 from mipsched.scheduling.baselines.encoding import Candidate, Encoding
 
-_FIRST_WEIGHT, _STIFFENING, _HEAVIEST = 0.3, 1.02, 1e6  # on missing a hard limit
-_FIRST_SPEED = 1.0  # blocks an iteration, at most
+_FIRST_WEIGHT, _STIFFENING, _HEAVIEST = 2.0, 1.02, 1e6  # on missing a hard limit
+_TOP_SPEED = 1.0  # blocks an iteration, at most
 _RESTART_EVERY = 200  # iterations
 _BAT_INERTIA, _TOP_FREQUENCY = 0.4, 0.6
 _QUIETENING, _QUICKENING = 0.9, 0.9  # the paper's alpha and gamma
 _STEPS = 10.0  # depths that a walk of loudness 1 changes, on average
 _ELITE = 3  # the best bats, around one of which a walk starts
-_TOP_PULSE = 1.0
 
 
 class Population:
@@ -34,7 +33,7 @@ class Population:
 
     def first_velocities(self) -> np.ndarray:
         shape = (len(self.members), len(self.height))
-        return (2 * self.random.random(shape, dtype=np.float32) - 1) * _FIRST_SPEED
+        return (2 * self.random.random(shape, dtype=np.float32) - 1) * _TOP_SPEED
 
     def fitness(self, candidate: Candidate) -> float:
         """Eq. 25."""
@@ -70,8 +69,8 @@ class Particles(Population):
     def move(self, member: int) -> None:
         here, own_best = self.members[member], self.own_best[member]
         moves.fly_particle(
-            here.depth, self.velocity[member], own_best.depth, self.leader.depth, self.height,
-            self.state, self.depth,
+            here.depth, self.velocity[member], own_best.depth, self.leader.depth, _TOP_SPEED,
+            self.height, self.state, self.depth,
         )  # fmt: skip
         self.members[member] = found = self.land(here)
         self.own_best[member] = max(own_best, found, key=self.fitness)
@@ -97,10 +96,12 @@ class Bats(Population):
         super().__init__(encoding, starts, random)
         shape = (len(starts), len(self.height) if self.by_dimension else 1)
         self.loudness = 1 + random.random(shape, dtype=np.float32)
-        self.top_pulse_rate = _TOP_PULSE * random.random(shape, dtype=np.float32)
+        self.stride = min(0.5, 2 * _STEPS / len(self.height))
+        # By dimension, the pulse rate is the share of depths that fly. Many would tear the pit.
+        most = 2 * self.stride if self.by_dimension else 1.0
+        self.top_pulse_rate = most * random.random(shape, dtype=np.float32)
         self.pulse_rate = self.top_pulse_rate.copy()
         self.walked = np.ones(shape[1], dtype=bool)
-        self.stride = min(0.5, 2 * _STEPS / len(self.height))
         self._rank()
 
     def move(self, member: int) -> None:
