@@ -64,9 +64,13 @@ class Walker:
         yields: Yields | None = None,
         blocks: Blocks | None = None,
     ) -> None:
-        self.start, self.rng, self.yields = start, rng, yields
+        self.rng, self.yields = rng, yields
         self.blocks = movable_blocks(yields) if blocks is None else blocks
         self.mines = yields.network.to_schedule if yields else []
+        self.stand_at(start)
+
+    def stand_at(self, start: Solution) -> None:
+        self.start = start
         self.simulator = simulator = start.run.simulator
         self.wiring = wiring = simulator.wiring
         self.parcels = simulator.parcels
@@ -107,6 +111,9 @@ class Walker:
         gains = np.zeros(moves)
         arrays = self.wiring, parcels, self.blocks, self.walk, choosing
         wander(*arrays, kinds, temperature, gains, self.rng)
+        return self._losses(kinds, gains)
+
+    def _losses(self, kinds: Ints, gains: Floats) -> list[Floats]:
         losing = gains < -1e-12 * self.simulator.scales.money
         return [-gains[losing & (kinds == kind)] for kind in range(NEIGHBOURHOODS)]
 
@@ -118,10 +125,13 @@ class Walker:
             periods = np.split(self.walk.period.astype(np.int64), ends[:-1])
             schedules |= zip(self.mines, periods, strict=True)
             simulator = replace(simulator, parcels=self.yields.parcels(schedules))
+        return Solution(simulator.run(self.shares()), schedules)
+
+    def shares(self) -> Floats:
         shares = self.start.run.shares.copy()
-        shares[: simulator.policy_size] = 0.0
+        shares[: self.simulator.policy_size] = 0.0
         shares[self.walk.choice] = 1.0
-        return Solution(simulator.run(shares), schedules)
+        return shares
 
 
 def anneal(walker: Walker, mix: Floats, cooling: Cooling, moves: float, clock: Clock) -> Solution:
@@ -150,7 +160,7 @@ def discounted_cooling(simulator: Simulator, hottest: Floats, coldest: float) ->
 
     def cooling(progress: float, losses: list[Floats]) -> Floats:
         if not typical:
-            typical.extend(float(np.median(own)) if len(own) else 0.0 for own in losses)
+            typical[:] = [float(np.median(own)) if len(own) else 0.0 for own in losses]
         share = hottest * coldest**progress * (progress < 0.97)
         return np.outer(share * typical, discount / discount.mean())
 

@@ -17,6 +17,7 @@ from mipsched.network.anneal import (
     redirected,
 )
 from mipsched.network.ascent import ascend
+from mipsched.network.priced_walk import PricedWalker
 from mipsched.network.pricing import priced_problem, spread_evenly
 from mipsched.network.search import polish
 from mipsched.network.simulator import Run, Simulator
@@ -30,16 +31,16 @@ from mipsched.support.clock import Clock
 
 log = logging.getLogger("mipsched")
 
-_PRICING_ROUNDS = 3
-_ROUND_SHARE = 0.05  # of the time, for the engine in each round
-_ENGINE_SECONDS = 2e-3  # for each block, at most
+_PRICING_ROUNDS = 2
+_ROUND_SHARE = 0.04  # of the time, for the engine in each round
+_ENGINE_SECONDS = 1e-3  # for each block, at most
 _ASCENT_STEPS = 1500
 _MOVES_A_BLOCK = 10_000
 _STAGES = 10  # of annealing; the streams are solved again after each
-_MIX = np.array([0.45, 0.45, 0.1])  # move blocks, swap blocks, redirect a cluster
-_HOTTEST, _COLDEST = np.array([0.3, 0.3, 0.03]), 3e-3
+_MIX = np.array([0.6, 0.3, 0.1])  # move blocks, swap blocks, redirect a cluster
+_HOTTEST, _COLDEST = np.array([1.5, 1.5, 0.2]), 1e-2
 _PAPER_MIX = np.array([0.9, 0.0, 0.1])
-_PAPER_RHO = (0.3, 0.002)  # the paper gives no values: these did best on the small complex
+_PAPER_RHO = (0.5, 0.005)  # the paper gives no values: these did best of those tried
 
 
 class Joint:
@@ -54,7 +55,7 @@ class Joint:
         self.idle = Solution(idle.run(idle.rounded(idle.even())), yields.network.schedules)
 
     def optimise(self) -> Solution:
-        """The network's prices drive the engine for a few rounds, then annealing finishes."""
+        """The network's prices drive the engine twice, then annealing finishes."""
         best = self.first_schedule()
         for _ in range(1, _PRICING_ROUNDS):
             found = self._scheduled_at_prices(best.run)
@@ -62,15 +63,16 @@ class Joint:
             if found.run.merit <= best.run.merit:
                 break
             best = found
-        simulator = best.run.simulator
-        # With nothing to re-solve between stages, they only let the threads share their best.
+        simulator, present = best.run.simulator, best
         annealing = self.clock.within(0.98 * self.clock.remaining)
         cooling = discounted_cooling(simulator, _HOTTEST, _COLDEST)
-        moves = _MOVES_A_BLOCK * len(self.blocks.cluster) / _STAGES
-        present = best
         for stage in range(_STAGES):
+            # Prices say too little of a limit that lies behind a stockpile.
+            priced = stage < _STAGES - 1 and not len(simulator.wiring.carried)
+            moves = _MOVES_A_BLOCK * len(self.blocks.cluster) / _STAGES / (1 if priced else 3)
             own = annealing.within(annealing.remaining / (_STAGES - stage))
-            present = self._annealed(present, _MIX, _part_of(cooling, stage), moves, own, 0.7)
+            walk = partial(anneal, mix=_MIX, cooling=_part_of(cooling, stage), moves=moves)
+            present = self._walked(present, PricedWalker if priced else Walker, walk, own, 0.7)
             run = climb_by_scenario(present.run, own, self.threads, 0.05, 1e-5)
             best = best_of(best, present := Solution(run, present.schedules))
             present = Solution(stiffened_if_infeasible(run, simulator, 4), present.schedules)
@@ -93,9 +95,8 @@ class Joint:
 
         for stage in range(_STAGES):
             own = self.clock.within(self.clock.remaining / (_STAGES - stage))
-            present = self._annealed(
-                present, _PAPER_MIX, _part_of(cooling, stage), np.inf, own, 0.5
-            )
+            walk = partial(anneal, mix=_PAPER_MIX, cooling=_part_of(cooling, stage), moves=np.inf)
+            present = self._walked(present, Walker, walk, own, 0.5)
             run = swarm_round(present.run, self.rng, self.threads, own)
             best = best_of(best, Solution(run, present.schedules))
             present = Solution(stiffened_if_infeasible(run, first, 4), present.schedules)
@@ -112,7 +113,7 @@ class Joint:
         if self.clock.expired:
             return self.idle
         network, problem = self.yields.network, priced_problem(run, self.blocks)
-        seconds = min(_ROUND_SHARE * self.seconds, 1 + _ENGINE_SECONDS * problem.blocks)
+        seconds = min(_ROUND_SHARE * self.seconds, 1 + _ENGINE_SECONDS * problem.blocks) + 1e-3
         clock = self.clock.within(seconds)
         settings = Settings(
             method="anneal", time_limit=seconds, seed=self.seed, threads=self.threads
@@ -134,22 +135,23 @@ class Joint:
         )
         return Solution(redirected(run, self.rng, 10, 0.0, clock), schedules)
 
-    def _annealed(
+    def _walked(
         self,
         start: Solution,
-        mix: Floats,
-        cooling: Cooling,
-        moves: float,
+        kind: type[Walker],
+        walk: partial[Solution],
         stage: Clock,
         share: float,
     ) -> Solution:
         """One walk a thread, of which the best goes on. With streams, only `share` of the stage."""
         clock = stage.within((share if self.judge.has_splits else 0.97) * stage.remaining)
+        if clock.expired:
+            self.cut_short = True
+            return start
         walkers = [
-            Walker(start, rng, self.yields, self.blocks) for rng in self.rng.spawn(self.threads)
+            kind(start, rng, self.yields, self.blocks) for rng in self.rng.spawn(self.threads)
         ]
-        walk = partial(anneal, mix=mix, cooling=cooling, moves=moves, clock=clock)
-        found = in_parallel(walk, walkers, self.threads)
+        found = in_parallel(partial(walk, clock=clock), walkers, self.threads)
         self.cut_short |= clock.expired
         return max(found, key=lambda solution: solution.run.merit)
 

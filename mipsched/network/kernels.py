@@ -13,7 +13,7 @@ from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.kernels import inlined, kernel
 
 MOVE_BLOCKS, SWAP_BLOCKS, REDIRECT = 0, 1, 2  # the neighbourhoods
-_CONE_CHANCE = 0.1  # of dragging others along, when a block cannot move alone
+_CONE_CHANCE = 0.25  # that a move may drag other blocks along
 _TRIES = 400  # random draws in search of a block that can move
 
 
@@ -64,6 +64,17 @@ class Walk(NamedTuple):
     trial_worth: Floats  # [period]
     lane_worth: Floats  # [scenario]
     moved: Ints  # [most blocks in a move, 2]: block and former period
+
+
+class Tariff(NamedTuple):
+    """A network without stocks, linearised in its feeds. Its limits keep their corners."""
+
+    feed: Ints  # [period, cluster]
+    price: Floats  # [period, feed, attribute, scenario]
+    term: Ints  # [term, 2]: a side, and an attribute that moves it
+    slope: Floats  # [period, feed, term, scenario]
+    charge: Floats  # [period, side, scenario]: for a unit of excess
+    excess: Floats  # [period, side, scenario]
 
 
 @kernel
@@ -238,25 +249,27 @@ def _shift(
 
 
 @inlined
-def _reach(blocks: Blocks, period: Ints, block: int, later: int, periods: int) -> int:
-    """The furthest period to which a block can move alone."""
-    furthest = periods if later else 0
-    for link in range(blocks.link_start[later, block], blocks.link_start[later, block + 1]):
-        other = period[blocks.links[link]]
-        furthest = min(furthest, other) if later else max(furthest, other)
-    return furthest
+def _room(start: Ints, links: Ints, period: Ints, block: int, later: int, periods: int) -> int:
+    """By how many periods a block can move alone."""
+    now = period[block]
+    room = periods - now if later else now
+    for link in range(start[later, block], start[later, block + 1]):
+        room = min(room, abs(period[links[link]] - now))
+        if room == 0:
+            break
+    return room
 
 
 @inlined
-def _drag(blocks: Blocks, walk: Walk, block: int, target: int, later: int) -> int:
-    """Move a block and all that its slopes take along. Returns their number, negated if too many."""
-    period, moved = walk.period, walk.moved
+def _drag(start: Ints, links: Ints, period: Ints, moved: Ints, block: int, target: int) -> int:
+    """Move a block with all that its slopes take along, and count them: negated if too many."""
+    later = int(target > period[block])
     moved[0, 0], moved[0, 1], period[block] = block, period[block], target
     done, count = 0, 1
     while done < count:
         block = moved[done, 0]
-        for link in range(blocks.link_start[later, block], blocks.link_start[later, block + 1]):
-            other = blocks.links[link]
+        for link in range(start[later, block], start[later, block + 1]):
+            other = links[link]
             if period[other] < target if later else period[other] > target:
                 if count == len(moved) - 1:
                     return -count
@@ -267,42 +280,46 @@ def _drag(blocks: Blocks, walk: Walk, block: int, target: int, later: int) -> in
 
 
 @inlined
-def _put_back(walk: Walk, count: int) -> None:
+def _put_back(period: Ints, moved: Ints, count: int) -> None:
     for i in range(count - 1, -1, -1):
-        walk.period[walk.moved[i, 0]] = walk.moved[i, 1]
+        period[moved[i, 0]] = moved[i, 1]
 
 
 @kernel
-def _propose_blocks(blocks: Blocks, walk: Walk, swap: bool, rng: np.random.Generator) -> int:
+def _propose_blocks(
+    blocks: Blocks, period: Ints, moved: Ints, swap: bool, rng: np.random.Generator
+) -> int:
     """Change the periods of some blocks, keeping the slopes, and return how many."""
-    period, periods = walk.period, len(walk.worth)
+    _, cluster, parcel, start, links = blocks
+    size, periods = len(period), parcel.shape[1]
+    drags = not swap and rng.random() < _CONE_CHANCE
+    block, stride = int(rng.random() * size), int(rng.random() * size)
+    later, jump = int(rng.random() < 0.5), 2 * rng.random() - 1
+    step, count, now, target = 2 * later - 1, 0, 0, 0
     for _ in range(_TRIES):
-        block, later = int(rng.random() * len(period)), int(rng.random() < 0.5)
-        now, step = period[block], 2 * later - 1
-        room = abs(_reach(blocks, period, block, later, periods) - now)
-        if room == 0 and (swap or rng.random() > _CONE_CHANCE):
-            continue
-        target = now + step * (1 + int(rng.random() * room) if rng.random() < 0.5 else 1)
-        parcel = blocks.parcel[blocks.cluster[block, 0]]
-        while 0 <= target < periods and parcel[target] < 0:
-            target += step
-        if not 0 <= target <= periods:
-            continue
-        count = _drag(blocks, walk, block, target, later)
-        if count < 0:
-            _put_back(walk, -count)
-            continue
-        for _ in range(_TRIES if swap else 0):
-            other = int(rng.random() * len(period))
-            if period[other] == target and other != block:
-                reaches = step * (_reach(blocks, period, other, 1 - later, periods) - now) <= 0
-                if reaches and (
-                    now == periods or blocks.parcel[blocks.cluster[other, 0], now] >= 0
-                ):
-                    walk.moved[count, 0], walk.moved[count, 1], period[other] = other, target, now
-                    return count + 1
-        return count
-    return 0
+        block = block + stride - (size if block + stride >= size else 0)
+        room = _room(start, links, period, block, later, periods)
+        if room > 0 or drags:
+            now = period[block]
+            target = now + step * (1 + int(max(jump, 0.0) * room))
+            while 0 <= target < periods and parcel[cluster[block, 0], target] < 0:
+                target += step
+            if 0 <= target <= periods:
+                count = _drag(start, links, period, moved, block, target)
+                if count > 0:
+                    break
+                _put_back(period, moved, -count)
+    if count <= 0 or not swap:
+        return max(count, 0)
+    other, stride = int(rng.random() * size), int(rng.random() * size)
+    for _ in range(_TRIES):
+        other = other + stride - (size if other + stride >= size else 0)
+        if period[other] == target and other != block:
+            fits = _room(start, links, period, other, 1 - later, periods) >= abs(target - now)
+            if fits and (now == periods or parcel[cluster[other, 0], now] >= 0):
+                moved[count, 0], moved[count, 1], period[other] = other, target, now
+                return count + 1
+    return count
 
 
 @kernel
@@ -347,15 +364,72 @@ def wander(
             option = first + (walk.choice[parcel] - first + ahead) % options
             _redirect(wiring, parcels, walk, parcel, option)
         else:
-            count = _propose_blocks(blocks, walk, kind == SWAP_BLOCKS, rng)
+            count = _propose_blocks(blocks, walk.period, walk.moved, kind == SWAP_BLOCKS, rng)
             _shift(wiring, parcels, blocks, walk, count, np.bool_(False))
         first_period = walk.touched.argmax()
         gains[move] = _gain(wiring, walk)
         accepted = gains[move] > temperature[kind, first_period] * math.log(1.0 - rng.random())
         _settle(walk, accepted)
         if not accepted:
-            _put_back(walk, count)
+            _put_back(walk.period, walk.moved, count)
         elif kind == REDIRECT:
             walk.choice[parcel] = option
         else:
             _shift(wiring, parcels, blocks, walk, count, np.bool_(True))
+
+
+@kernel
+def _priced_gain(tariff: Tariff, blocks: Blocks, period: Ints, moved: Ints, fed: Ints) -> float:
+    """Carry the `moved` blocks from their former periods, updating `tariff.excess`."""
+    feed_of, price, term, slope, charge, excess = tariff
+    amounts, cluster, gain = blocks.amounts, blocks.cluster, 0.0
+    for i in range(2 * len(moved)):
+        block = moved[i // 2, 0]
+        t, sign = (moved[i // 2, 1], -1.0) if i % 2 == 0 else (period[block], 1.0)
+        if t == len(price):
+            continue
+        for s in range(len(fed)):
+            fed[s], worth = feed_of[t, np.uint32(cluster[block, s])], 0.0
+            for a in range(amounts.shape[1]):
+                worth += price[t, fed[s], a, s] * amounts[block, a, s]
+            gain += sign * worth
+        for k in range(len(term)):
+            side, attribute = term[k, 0], term[k, 1]
+            for s in range(len(fed)):
+                before = excess[t, side, s]
+                change = sign * slope[t, fed[s], k, s] * amounts[block, attribute, s]
+                excess[t, side, s] = before + change
+                # The change in max(excess, 0), without a branch that could not be predicted.
+                gain -= charge[t, side, s] * 0.5 * (change + abs(before + change) - abs(before))
+    return gain / len(fed)
+
+
+@kernel
+def wander_at_prices(
+    tariff: Tariff,
+    blocks: Blocks,
+    walk: Walk,
+    neighbourhood: Ints,
+    temperature: Floats,
+    gains: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """As `wander`, for blocks only and at a fraction of the cost. Only the periods are kept up."""
+    period, moved, periods = walk.period, walk.moved, len(walk.worth)
+    excess = tariff.excess.reshape((periods, -1))
+    agreed, fed = excess.copy(), np.zeros(len(walk.lane_worth), np.uint32)
+    for move in range(len(neighbourhood)):
+        kind = neighbourhood[move]
+        count = _propose_blocks(blocks, walk.period, walk.moved, kind == SWAP_BLOCKS, rng)
+        if count == 0:
+            continue
+        gains[move] = _priced_gain(tariff, blocks, period, moved[:count], fed)
+        first_period = min(moved[0, 1], period[moved[0, 0]])
+        accepted = gains[move] > temperature[kind, first_period] * math.log(1.0 - rng.random())
+        source, target = (excess, agreed) if accepted else (agreed, excess)
+        for i in range(count + 1):  # every block that arrives, arrives in one of these periods
+            t = moved[i, 1] if i < count else period[moved[0, 0]]
+            for k in range(excess.shape[1] if t < periods else 0):
+                target[t, k] = source[t, k]
+        if not accepted:
+            _put_back(walk.period, walk.moved, count)

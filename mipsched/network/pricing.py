@@ -37,7 +37,7 @@ def priced_problem(run: Run, blocks: Blocks) -> Problem:
     simulator, given = run.simulator, run.simulator.program.layout.description
     routing = _usual_routing(run, blocks)
     run = _steadied(run, blocks, routing)
-    slopes = _feed_slopes(run)
+    slopes = feed_slopes(run).mean(axis=4)
     direct = np.abs(slopes).max(axis=(1, 2, 3), initial=0) > 0
     _, prices = run.slopes(run.charges(_BLUR) * ~direct[:, None])
     expected = _expected_amounts(blocks)
@@ -119,14 +119,15 @@ def _steadied(run: Run, blocks: Blocks, routing: Floats) -> Run:
     return steady.run(steady.normalised(shares))
 
 
-def _feed_slopes(run: Run) -> Floats:
-    """[side, period, feed, attribute]: each excess by that period's feeds, averaged."""
+def feed_slopes(run: Run) -> Floats:
+    """[side, period, feed, attribute, scenario]: each excess by that period's feeds."""
     wiring = run.simulator.wiring
     slopes = [
-        jacobian(wiring.code, registers, wiring.excess, wiring.feeds.ravel()).mean(axis=2)
+        jacobian(wiring.code, registers, wiring.excess, wiring.feeds.ravel())
         for registers in run.registers
     ]
-    return np.stack(slopes, axis=1).reshape(len(wiring.excess), len(slopes), *wiring.feeds.shape)
+    shape = len(wiring.excess), len(slopes), *wiring.feeds.shape, run.simulator.scenarios
+    return np.stack(slopes, axis=1).reshape(shape)
 
 
 def _expected_amounts(blocks: Blocks) -> sparse.csr_array:

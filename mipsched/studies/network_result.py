@@ -14,7 +14,7 @@ from mipsched.network.policy import Policy
 from mipsched.network.simulator import Run
 from mipsched.network.yields import Yields
 from mipsched.studies.network_risk import limits_table, risk_profile
-from mipsched.support.arrays import Floats
+from mipsched.studies.profiles import Interval
 from mipsched.support.errors import InputError
 from mipsched.support.files import output_folder, write_csv, write_json
 from mipsched.support.version import versions
@@ -90,7 +90,7 @@ class BlendResult:
     policy: Policy
     in_sample: Judged
     held_out: Judged | None
-    wait_and_see: Floats | None  # [scenario]: its value with perfect information
+    wait_and_see: Interval | None  # the objective with perfect information
 
     @property
     def network(self) -> Network:
@@ -122,10 +122,12 @@ class BlendResult:
 
     @cached_property
     def information(self) -> dict[str, float] | None:
-        """The value of perfect information, as far as the local searches could find it."""
-        if self.wait_and_see is None:
+        """The value of perfect information. `value` is the gain found; bounds limit it to `low`..`high`."""
+        if self.wait_and_see is None or self.objective is None:
             return None
-        return information_value(self.wait_and_see, self.in_sample.run.values)
+        low, high = self.wait_and_see.gain_over(Interval.of_solve(self.objective, self.bound))
+        found = self.wait_and_see.low
+        return {"value": found - self.objective, "low": low, "high": high, "wait_and_see": found}
 
     def linearised(self, radius: float = 0.1) -> "ConcreteModel":
         """The LP that successive LP would solve next, with steps of at most `radius`."""
@@ -158,7 +160,8 @@ class BlendResult:
             lines += self.held_out.lines("held out")
         if self.information:
             value, low, high = (_figure(self.information[key]) for key in ("value", "low", "high"))
-            lines.append(f"value of perfect information {value} (95% interval {low} to {high})")
+            proof = "local estimate" if high == "inf" else f"between {low} and {high}"
+            lines.append(f"value of perfect information {value} ({proof})")
         return "\n".join(lines)
 
     def save(self, folder: str | Path) -> None:

@@ -3,81 +3,101 @@
 import numpy as np
 import pandas as pd
 
-from mipsched.network.relaxation import Relaxed
+from mipsched.network.program import Side
+from mipsched.network.relaxation import relax
 from mipsched.network.search import search
 from mipsched.network.simulator import Run, better
 from mipsched.network.slp import in_parallel
-from mipsched.support.arrays import Bools, Floats
+from mipsched.studies.profiles import Interval, chance_of_missing, misses, profile
+from mipsched.support.arrays import Floats
 from mipsched.support.clock import Clock
-
-_MET = 1e-6  # a limit missed by less than this share of its bound is met
 
 
 def risk_profile(run: Run) -> pd.DataFrame:
     """P10, P50 and P90 by period of the cash, every place's tonnes and its other measures."""
-    from mipsched.studies.profiles import profile
-
-    program = run.simulator.program
+    program, likelihood = run.simulator.program, _equally_likely(run)
     registers = {f"{name} tonnes": program.tonnes_at(name) for name in program.layout.places}
     registers |= {f"{name} {attribute}": at for (name, attribute), at in program.derived.items()}
     registers |= {side.name: side.measured for side in program.sides}
     values = {"discounted cash": run.cash.T, "cumulative npv": run.cash.cumsum(axis=0).T}
-    values |= {name: run.registers[:, register].T for name, register in registers.items()}
-    scenarios = run.simulator.scenarios
-    return profile(values, np.full(scenarios, 1 / scenarios))
+    values |= {name: _measured(run, register) for name, register in registers.items()}
+    chances = {name: np.full(run.simulator.periods, np.nan) for name in values}
+    for name, sides in _limits(run).items():
+        chances[name] = chance_of_missing(values[name], likelihood, *_bounds(sides))
+    table = profile(values, likelihood)
+    return table.assign(chance_of_miss=np.concatenate(list(chances.values())))
 
 
 def limits_table(run: Run) -> pd.DataFrame:
-    """How often each limit is met, and by how much it is missed on average.
+    """How often each limit is met, and by what share of its bound it is missed.
 
     A ratio counts only where something flows. A place with several limits on ratios also has a
     row for its whole specification.
     """
-    sides = run.simulator.program.sides
-    groups: dict[str, list[int]] = {}
-    for index, side in enumerate(sides):
-        groups.setdefault(side.name, []).append(index)
+    limits = _limits(run)
+    groups = {name: [name] for name in limits}
     for place in run.simulator.program.layout.places:
-        ratios = [i for i, it in enumerate(sides) if it.place == place and it.per is not None]
-        if len({sides[index].name for index in ratios}) > 1:
+        ratios = [name for name, (it, *_) in limits.items() if it.place == place and it.per]
+        if len(ratios) > 1:
             groups[f"{place} specification"] = ratios
+    missed = {name: _relative_miss(run, sides) for name, sides in limits.items()}
     rows = []
-    for name, own in groups.items():
-        counted = np.any([_counted(run, index) for index in own], axis=0)
-        if counted.any():
-            missed = np.max([_relative_miss(run, index) for index in own], axis=0)[counted]
-            hard = all(sides[index].cost is None for index in own)
-            rows.append(
-                (name, hard, len(missed), (missed <= _MET).mean(), missed.mean(), missed.max())
-            )
+    for title, names in groups.items():
+        worst = np.fmax.reduce([missed[name] for name in names])
+        if len(cases := worst[~np.isnan(worst)]):
+            hard = all(side.cost is None for name in names for side in limits[name])
+            rows.append((title, hard, len(cases), (cases == 0).mean(), cases.mean(), cases.max()))
     return pd.DataFrame(rows, columns=["limit", "hard", "cases", "met", "mean_miss", "worst_miss"])
 
 
-def _counted(run: Run, index: int) -> Bools:
-    """[period, scenario]"""
-    side = run.simulator.program.sides[index]
-    flowing = np.ones(run.worth.shape) if side.per is None else run.registers[:, side.per]
-    return side.applies[:, None] & (np.abs(flowing) > 1e-9)
+def _equally_likely(run: Run) -> Floats:
+    return np.full(run.simulator.scenarios, 1 / run.simulator.scenarios)
 
 
-def _relative_miss(run: Run, index: int) -> Floats:
-    """[period, scenario]: as a share of the bound, or in its own units if the bound is 0."""
-    size = np.abs(run.simulator.program.sides[index].bound)[:, None]
-    return run.missed[:, index] * np.maximum(size, 1) / np.where(size > 0, size, 1)
+def _limits(run: Run) -> dict[str, list[Side]]:
+    limits: dict[str, list[Side]] = {}
+    for side in run.simulator.program.sides:
+        limits.setdefault(side.name, []).append(side)
+    return limits
 
 
-def wait_and_see(run: Run, seed: int, threads: int, clock: Clock) -> Floats:
-    """[scenario]: the value with a policy of its own, under the same schedule (2013, 2.2.4)."""
+def _measured(run: Run, register: int) -> Floats:
+    """[scenario, period]. A ratio is NaN where nothing flows."""
+    quotient = run.simulator.program.tape.quotient(register)
+    flowing = True if quotient is None else np.abs(run.registers[:, quotient[2]]) > 1e-9
+    return np.where(flowing, run.registers[:, register], np.nan).T
+
+
+def _bounds(sides: list[Side]) -> tuple[Floats, Floats]:
+    """[period]: the tightest lower and upper bounds that apply."""
+    lower = [np.where(side.applies & (not side.upper), side.bound, -np.inf) for side in sides]
+    upper = [np.where(side.applies & side.upper, side.bound, np.inf) for side in sides]
+    return np.max(lower, axis=0), np.min(upper, axis=0)
+
+
+def _relative_miss(run: Run, sides: list[Side]) -> Floats:
+    """[scenario, period]: in its own units if the bound is 0, and NaN where it does not count."""
+    values, bounds = _measured(run, sides[0].measured), _bounds(sides)
+    pairs = zip(misses(values, *bounds), bounds, strict=True)
+    missed = sum(miss / np.where(bound == 0, 1, np.abs(bound)) for miss, bound in pairs)
+    return np.where(np.isfinite(bounds).any(axis=0) & ~np.isnan(values), missed, np.nan)
+
+
+def wait_and_see(run: Run, seed: int, threads: int, clock: Clock) -> Interval:
+    """The mean value when each scenario has its own policy, under one schedule (2013, 2.2.4)."""
     simulator = run.simulator
 
-    def with_foresight(scenario: int) -> float:
+    def with_foresight(scenario: int) -> Interval:
         own = simulator.only(scenario)
         policy, splits = run.shares[: simulator.policy_size], simulator.splits(run.shares)
         shared = own.run(np.append(policy, splits[scenario]))
         if clock.expired:
-            return shared.objective
+            return Interval.of_solve(shared.objective, None)
         rounds_left = -((scenario - simulator.scenarios) // threads)
-        found = search(own, Relaxed(), 0.0, seed, 1, clock.within(clock.remaining / rounds_left))
-        return better(shared, found).objective
+        fair = clock.within(clock.remaining / rounds_left)
+        relaxed = relax(own, fair.within(0.3 * fair.remaining))
+        found = better(shared, search(own, relaxed, 0.0, seed, 1, fair))
+        return Interval.of_solve(found.objective, relaxed.bound)
 
-    return np.array(in_parallel(with_foresight, range(simulator.scenarios), threads))
+    intervals = in_parallel(with_foresight, range(simulator.scenarios), threads)
+    return Interval.mean(intervals, _equally_likely(run))

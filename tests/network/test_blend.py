@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from mipsched.io.network import load_network
 from mipsched.mine.deposit import Deposit
-from mipsched.network import search
+from mipsched.network import joint, search
 from mipsched.network.network import Network
 from mipsched.solvers.compile import compile_model
 from mipsched.solvers.lp import solve_lp
@@ -37,7 +37,9 @@ TINY_COPPER = {"periods": 3, "mines.pit.synthetic.blocks": 150, "mines.pit.synth
 
 @pytest.fixture(autouse=True)
 def few_starts(monkeypatch):
-    monkeypatch.setattr(search, "_PATIENCE", {"streams": 10, "policy": 1, "large": 0})
+    monkeypatch.setattr(search, "_PATIENCE", {"streams": 10, "policy": 3, "large": 0})
+    monkeypatch.setattr(search, "_ASCENT_STEPS", 1000)
+    monkeypatch.setattr(joint, "_MOVES_A_BLOCK", 500)
 
 
 def profit_of_pooling(problem, flows):

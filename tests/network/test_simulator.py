@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
+from mipsched.io.network import load_network
 from mipsched.io.network_tables import flows_table
 from mipsched.network.anneal import Solution, Walker
+from mipsched.network.kernels import wander_at_prices
 from mipsched.network.linearise import Freedom, Linearisation
 from mipsched.network.network import Network
+from mipsched.network.priced_walk import tariff_at
 from mipsched.network.yields import combine
 from mipsched.solvers.lp import solve_lp
 
@@ -77,6 +80,26 @@ def test_incremental_and_full_simulation_agree(random_network, prepared, seed):
             assert (period[block] >= period[above]).all()
         assert 2 not in solution.schedules["west"]  # it is closed in period 3
     assert solution.run.merit > start.run.merit
+
+
+def test_priced_moves_add_up_to_the_simulated_gain_if_the_network_is_linear(models, prepared):
+    changes = {"periods": 4, "mines.pit.synthetic.blocks": 200, "mines.pit.synthetic.tonnes": 5e5}
+    changes |= {
+        f"nodes.{name}.limits.tonnes": {"max": 3e6, "surplus": 9}
+        for name in ("mill", "sulphide_heap")
+    }
+    tables = load_network(models / "copper_gold_small.toml", changes).description.tables
+    changes |= {f"tables.{name}": {"x": [0, 1], "y": [0.7, 0.7]} for name in tables}
+    network = load_network(models / "copper_gold_small.toml", changes)
+    yields, simulator = prepared(network)
+    start = Solution(simulator.run(simulator.rounded(anywhere(simulator, 0))), network.schedules)
+    walker = Walker(start, np.random.default_rng(0), yields)
+    tariff, gains = tariff_at(start.run, walker.blocks, walker.walk.choice), np.zeros(3000)
+    kinds = np.arange(3000) % 2
+    wander_at_prices(tariff, walker.blocks, walker.walk, kinds, np.zeros((3, 4)), gains, walker.rng)
+    gained = walker.solution().run.merit - start.run.merit
+    assert gained > 0
+    assert gains[gains > 0].sum() == pytest.approx(gained)
 
 
 def test_zero_flow_is_safe(random_network, prepared):
