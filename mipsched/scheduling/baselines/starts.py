@@ -47,7 +47,8 @@ class Starts:
         )
         capacity, total = (usage >= 0).all(axis=0), usage.sum(axis=0)
         self._is_capacity = capacity
-        self._is_rock = capacity & (usage[usage.any(axis=1)] > 0).all(axis=0)
+        waste = usage[self._ground.ore_chance == 0]
+        self._is_rock = capacity & (2 * np.count_nonzero(waste, axis=0) >= len(waste))
         self._mean_rate = usage[in_pit].sum(axis=0) / program.stages
         spare = np.where(capacity, total - _later(hard_lower.clip(min=0)), np.inf)
         # Whole blocks overshoot, so each later floor keeps one block in hand.
