@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from mipsched.mine.layout import Layout
-from mipsched.support.machine import require_memory
+from mipsched.support.clock import Clock
+from mipsched.support.machine import free_bytes, require_memory
 
 # Pyomo's objects, the matrix and the solver's copies together, measured on the shipped models.
 _BYTES_A_ROW, _BYTES_A_COLUMN, _BYTES_A_NONZERO = 900, 1200, 150
@@ -46,6 +47,12 @@ def estimate(layout: Layout, form: str) -> Estimate:
         rows, columns = rows + dumps, columns + dumps
         nonzeros += dumps * (4 + 2 * len(problem.limits))
     return Estimate(*(int(count * problem.periods) for count in (rows, columns, nonzeros)))
+
+
+def has_room(layout: Layout, form: str, clock: Clock) -> bool:
+    """Whether building the model would leave enough time and memory to use it."""
+    size = estimate(layout, form)
+    return size.seconds < 0.3 * clock.remaining and size.bytes < 0.5 * free_bytes()
 
 
 def require_room(layout: Layout, form: str) -> None:

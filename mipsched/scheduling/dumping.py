@@ -17,6 +17,7 @@ from mipsched.mine.dumping import is_plant_quantity
 from mipsched.mine.economics import plant_streams
 from mipsched.mine.layout import Layout
 from mipsched.mine.problem import Limit, Problem
+from mipsched.scheduling.surrogate import with_rows
 from mipsched.support.arrays import Floats
 
 _CHEAPEST = 0.01  # the share of the ore that is dumped first, and so sets the least price
@@ -77,7 +78,7 @@ class Dumping:
         lower, upper, below, above = self._sides
         below = np.minimum(below, np.maximum(self._least[0], -prices))
         above = np.minimum(above, np.maximum(self._least[1], prices))
-        return self._with_rows(program, weights, prices, np.array([lower, upper, below, above]))
+        return self._priced(program, weights, prices, np.array([lower, upper, below, above]))
 
     def bound(self, program: Program, weights: Floats, row_prices: Floats) -> float:
         """The Lagrangian bound. `row_prices` are for the rows of `added_to(program, ...)`."""
@@ -86,22 +87,14 @@ class Dumping:
         row_prices = row_prices.copy()
         row_prices[:, own:] *= weight > 0
         prices = row_prices[:, own:] / np.where(weight > 0, weight, 1.0)
-        exact = self._with_rows(program, weights, prices, self._sides)
+        exact = self._priced(program, weights, prices, self._sides)
         return Pricing(exact).best(row_prices)[0]
 
-    def _with_rows(
-        self, program: Program, weights: Floats, prices: Floats, sides: Floats
-    ) -> Program:
+    def _priced(self, program: Program, weights: Floats, prices: Floats, sides: Floats) -> Program:
         costs = sides[2:].copy()
         np.multiply(costs, weights[self._scenario], out=costs, where=np.isfinite(costs))
-        added = dict(zip(("lower", "upper", "below", "above"), (*sides[:2], *costs), strict=True))
-        rows = {name: np.hstack([getattr(program.rows, name), it]) for name, it in added.items()}
-        return replace(
-            program,
-            value=program.value + self._rebate(weights, prices),
-            usage=np.concatenate([program.usage, self._usage], axis=2),
-            rows=replace(program.rows, **rows),
-        )
+        rebated = replace(program, value=program.value + self._rebate(weights, prices))
+        return with_rows(rebated, self._usage, np.concatenate([sides[:2], costs]))
 
     def _rebate(self, weights: Floats, prices: Floats) -> Floats:
         """[lot, period, route]"""

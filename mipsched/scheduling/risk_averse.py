@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mipsched.closure.annealing import Cooling
 from mipsched.closure.rounding import Choice
 from mipsched.mine.check import Check
 from mipsched.scheduling import surrogate
@@ -75,7 +76,7 @@ class _Steering:
 
     def _anneal(self, sweeps: float, clock: Clock) -> Choice:
         assert self._best is not None
-        choices = self._best.annealed(sweeps, clock, self._random)
+        choices = self._best.annealed(sweeps, clock, self._random, Cooling())
         for choice in choices:
             surrogate.offer(self._search, choice, "annealing")
             if self._search.clock.expired:

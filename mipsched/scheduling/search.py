@@ -60,10 +60,16 @@ class Search:
         self.stopped_by: str | None = None  # set by a method that ends for its own reason
         self.size: dict[str, int] = {}
         self.nodes = 0
+        self.check_seconds = 0.0  # what a method must leave for its last offer
         self.notes: list[str] = []
         self.trace: list[Event] = []
         self.seconds: dict[str, float] = {}
         self._whole_clock, self._on_progress, self._lock = clock, on_progress, threading.Lock()
+
+    @property
+    def form(self) -> str:
+        """How precedence is written when we are free to choose."""
+        return self.settings.precedence or "cumulative"
 
     @property
     def objective(self) -> float | None:
@@ -100,7 +106,9 @@ class Search:
 
     def offer(self, schedule: Schedule, source: str) -> Check:
         """Check a schedule, and keep it if it is feasible and the best so far."""
+        timer = Clock()
         checked = check(self.problem, schedule, self.layout.rules)
+        self.check_seconds = timer.elapsed
         with self._lock:
             better = self.objective is None or checked.objective > self.objective
             if checked.feasible and (better or self.other_objective):

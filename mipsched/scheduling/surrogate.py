@@ -1,6 +1,8 @@
 """Models with another aim than expected NPV, searched through programs that stand in for them."""
 
+from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +13,10 @@ from mipsched.closure.rounding import Choice, Levels, round_by_priority
 from mipsched.formulations.size import estimate
 from mipsched.mine.check import Check, check
 from mipsched.mine.problem import Problem
-from mipsched.scheduling.engine import timed
 from mipsched.scheduling.program import program_of
 from mipsched.scheduling.search import Search, in_threads
-from mipsched.support.arrays import Ints
+from mipsched.scheduling.timing import timed
+from mipsched.support.arrays import Floats, Ints
 from mipsched.support.clock import Clock
 from mipsched.support.machine import free_bytes
 
@@ -28,6 +30,14 @@ def program_for(search: Search, problem: Problem) -> Program:
     return timed(program_of(layout), layout, search.settings.strengthen)
 
 
+def with_rows(program: Program, usage: Floats, sides: Floats) -> Program:
+    """`usage` is [lot, route, row], and `sides` is [lower/upper/below/above, period, row]."""
+    added = zip(("lower", "upper", "below", "above"), sides, strict=True)
+    rows = {name: np.hstack([getattr(program.rows, name), side]) for name, side in added}
+    usage = np.concatenate([program.usage, usage], axis=2)
+    return replace(program, usage=usage, rows=replace(program.rows, **rows))
+
+
 class Surrogate:
     """A program and its relaxation. Its schedules are valued by the model that was asked for.
 
@@ -38,6 +48,14 @@ class Surrogate:
         self._search, self.program = search, program
         with search.phase("bound"):
             self.relaxation = relax(program, clock, _TOLERANCE)
+
+    def moved_to(self, program: Program) -> "Surrogate":
+        """Let this relaxation guide a program with other values, and perhaps rows added."""
+        moved, prices = copy(self), self.relaxation.prices
+        prices = np.pad(prices, ((0, 0), (0, program.usage.shape[2] - prices.shape[1])))
+        moved.program = program
+        moved.relaxation = replace(self.relaxation, prices=program.rows.usable(prices))
+        return moved
 
     def relaxed(self) -> Check | None:
         """What the relaxation's solution would earn, if blocks could be mined in part."""
@@ -50,13 +68,15 @@ class Surrogate:
         priority = self.relaxation.expected_stage(self.program)
         return round_by_priority(self.program, priority, self.relaxation.prices, self._levels())
 
-    def annealed(self, sweeps: float, clock: Clock, random: np.random.Generator) -> list[Choice]:
+    def annealed(
+        self, sweeps: float, clock: Clock, random: np.random.Generator, cooling: Cooling
+    ) -> list[Choice]:
         """One cooling on each core, best first."""
         search, start, prices = self._search, self.rounded(), self.relaxation.prices
         with search.phase("annealing"):
             annealer = Annealer(self.program, self._levels())
             chains = [
-                lambda seed=seed: annealer.run(start, prices, Cooling(), sweeps, clock, seed)
+                partial(annealer.run, start, prices, cooling, sweeps, clock, seed)
                 for seed in random.integers(2**62, size=search.settings.cores).tolist()
             ]
             results = sorted(in_threads(search, *chains), key=lambda result: -result.value)

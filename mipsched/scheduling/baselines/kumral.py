@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from mipsched.scheduling.goal import first_schedule
-from mipsched.scheduling.goal_chain import GoalChain, mine_of
+from mipsched.scheduling.goal import GoalSteering
+from mipsched.scheduling.goal_chain import GoalChain
 from mipsched.scheduling.goal_moves import Tuning
 from mipsched.scheduling.search import Search, in_threads
 from mipsched.scheduling.surrogate import offer
@@ -15,21 +15,22 @@ _FIRST_TEMPERATURE = 0.00024
 _AS_PUBLISHED = Tuning(
     most_blocks=3, exchanges=False, relative=True, cooling=0.0005, heating=0.000015
 )
-_START_SHARE = 0.4  # of the time, at most
+_START_SHARE = 0.2  # of the time left, for the relaxation and again for the first schedule
 _SECONDS_BETWEEN_OFFERS = 1.0
 
 
 def kumral(search: Search) -> None:
     """The paper starts from the solver's schedule; this starts from the engine's first."""
-    clock, goal, mine = search.clock, search.layout.rules.aim.goal, mine_of(search.layout)
+    clock, goal = search.clock, search.layout.rules.aim.goal
     if goal is not None and goal.certainty is None:
         search.notes.append("To reclassify blocks as the paper does, set goal.certainty = 0.8.")
-    start = first_schedule(search, mine, clock.within(_START_SHARE * clock.remaining))
+    steering = GoalSteering(search, clock.within(_START_SHARE * clock.remaining))
+    start = steering.first_schedule(clock.within(_START_SHARE * clock.remaining))
     if start is None:
         return
 
     def walk(seed: int) -> None:
-        chain = GoalChain(mine, start, _AS_PUBLISHED, seed)
+        chain = GoalChain(steering.mine, start, _AS_PUBLISHED, seed)
         chain.advance(_FIRST_TEMPERATURE, count=0)
         offered = chain.least
         while not clock.expired:
