@@ -30,13 +30,14 @@ _STIFFENING = 2000  # a broken row's wall grows e-fold in about this share's inv
 class Cooling:
     """Temperatures are in typical node values; stiffness in temperatures for a node's overshoot."""
 
-    hot: float = 0.3
-    cold: float = 0.001
-    soft: float = 0.01
+    hot: float = 0.5
+    cold: float = 0.002
+    soft: float = 0.1
     firm: float = 1.0
     closing: float = 0.85  # the share of the run after which broken rows stiffen until they hold
     learning: float = 0.02
-    cone_period: int = 20
+    release: float = 0.03  # the temperature below which nodes may leave the relaxation's stages
+    cone_period: int = 100
     cone_size: int = 16
 
     def temperature(self, progress: float) -> float:
@@ -58,8 +59,10 @@ class Annealed:
 class Annealer:
     """Holds the arrays that all chains share. `run` may be called from several threads."""
 
-    def __init__(self, program: Program, levels: Levels | None = None) -> None:
-        self.program, self._levels = program, levels
+    def __init__(
+        self, program: Program, levels: Levels | None = None, spans: tuple[Ints, Ints] | None = None
+    ) -> None:
+        self.program, self._levels, self._spans = program, levels, spans
         used = program.by_node(np.abs(program.usage).max(axis=1))
         self._typical_usage = np.sqrt((used**2).sum(axis=0) / (used > 0).sum(axis=0).clip(1))
         self._typical_usage[self._typical_usage == 0] = 1.0
@@ -99,8 +102,12 @@ class Annealer:
         batch = int(max(1, min(sweeps / 300, 1e5 / len(start.stage))))
         advance(0, 0.0, 1.0)  # so that compiling is not taken for progress
         seconds, done, progress, stiffening = clock.remaining, 0, 0.0, 1.0
+        confined = False
         while progress < 1 and not clock.stopped:
             temperature = cooling.temperature(progress)
+            if confined != (temperature > cooling.release and self._spans is not None):
+                confined = not confined
+                self._confine(chain, confined)
             if progress < cooling.closing:
                 chain.rows[:, STIFFNESS] = wall * temperature * cooling.stiffness(progress)
             else:
@@ -120,6 +127,11 @@ class Annealer:
         found = Choice(best.stage, best.option) if best.value[1] > -np.inf else None
         last = Choice(chain.stage, options.taken)
         return Annealed(found, float(best.value[1]), last, chain.rows[:-1, PRICE], done)
+
+    def _confine(self, chain: Chain, confined: bool) -> None:
+        chain.node[:] = self._node
+        if confined and self._spans is not None:
+            chain.node["earliest"], chain.node["latest"] = self._spans
 
     def _begin(
         self, start: Choice, prices: Floats, cooling: Cooling

@@ -10,12 +10,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from mipsched.closure.partition import Partition, Restricted
 from mipsched.closure.pricing import Pricing, shells
-from mipsched.closure.program import Program
-from mipsched.support.arrays import Floats
-from mipsched.support.clock import Clock
+from mipsched.closure.program import NodeRows, Program
+from mipsched.support.arrays import Floats, Ints
+from mipsched.support.clock import Clock, OutOfTime
 
 _MOST_PARTS = 600  # a finer partition saves closures, but makes the small LP slow
 _FIRST_PARTS = 1500
@@ -30,11 +31,22 @@ class Relaxation:
     feasible: bool  # whether `shares` keeps the hard rows
     converged: bool
 
+    @classmethod
+    def unsolved(cls, program: Program, bound: float = math.inf) -> "Relaxation":
+        return cls(bound, np.zeros(program.rows.lower.shape), None, False, False)
+
+    def spans(self, program: Program) -> tuple[Ints, Ints]:
+        """The first and last stage in which each node has a share."""
+        if self.shares is None:
+            return program.earliest, program.latest
+        by_stage = program.by_stage(self.shares)
+        return (by_stage < 1e-6).sum(axis=1), (by_stage < 1 - 1e-6).sum(axis=1)
+
     def expected_stage(self, program: Program) -> Floats:
         """Each node's mean stage, counting what is never taken as stage `stages`."""
         if self.shares is None:
             return shells(program, 1, Clock()) * float(program.stages)
-        by_stage = self.shares[program.first_item[:-1]].sum(axis=2).cumsum(axis=1)
+        by_stage = program.by_stage(self.shares)
         return program.stages - by_stage.sum(axis=1)
 
 
@@ -45,50 +57,77 @@ def relax(
     on_bound: Callable[[float], None] | None = None,
 ) -> Relaxation:
     """Solve the relaxation to a relative `tolerance`, or as far as time allows."""
-    prices = np.zeros(program.rows.lower.shape)
     if (program.earliest > program.latest).any():
-        return Relaxation(-math.inf, prices, None, False, True)
-    pricing, partition = Pricing(program), Partition(program)
-    halvings = int(math.log2(max(2, _FIRST_PARTS / (program.stages * program.options))))
-    partition.split_by_group(shells(program, halvings, clock)[program.node_of_item])
+        return Relaxation.unsolved(program, -math.inf)
+    return Decomposition(program, clock).solve(clock, tolerance, on_bound)
 
-    bound, shares, feasible, converged = math.inf, None, False, False
-    hardnesses, merged_at, last_value = list(_HARDNESS), -math.inf, -math.inf
-    while not converged and (restricted := partition.solve(hardnesses[0], clock)):
-        shares, feasible = partition.shares(restricted.level), not restricted.misses_hard_rows
-        if clock.expired:
-            break
-        slack = tolerance * abs(restricted.value)
-        # Merging only after a gain keeps the search from cycling.
-        if partition.size > _MOST_PARTS and restricted.value > merged_at + 1e-3 * slack:
-            partition.merge_equal(restricted.level)
-            merged_at = restricted.value
-        # Choosing options again is far cheaper than a closure, so do only that while it pays.
-        gain, last_value = restricted.value - last_value, restricted.value
-        rerouted = program.options > 1 and partition.split_by_option(
-            program.priced(restricted.prices).argmax(axis=2)
+
+class Decomposition:
+    """Keeps its partition, so that it can be solved again quickly once `extra` has changed."""
+
+    def __init__(self, program: Program, clock: Clock) -> None:
+        self._program, self._pricing, self._partition = (
+            program,
+            Pricing(program),
+            Partition(program),
         )
-        if rerouted and gain > max(slack, 1e-3 * abs(restricted.value)):
-            continue
-        lagrangian, choice = pricing.best(restricted.prices)
-        if lagrangian < bound:
-            bound, prices = lagrangian, restricted.prices
-            if on_bound:
-                on_bound(bound)
-        refined = partition.split_by_choice(choice) or rerouted
-        converged = not refined or bound - restricted.value <= slack
-        if converged and not feasible:
-            if _proves_infeasible(program, restricted):
-                return Relaxation(-math.inf, prices, shares, False, True)
-            hardnesses.pop(0)
-            converged, merged_at, last_value = not hardnesses, -math.inf, -math.inf
-    return Relaxation(bound, prices, shares, feasible, converged and feasible)
+        halvings = int(math.log2(max(2, _FIRST_PARTS / (program.stages * program.options))))
+        self._partition.split_by_group(shells(program, halvings, clock)[program.node_of_item])
+        self.extra = NodeRows(sparse.csr_array((0, program.stages * program.nodes)), np.zeros(0))
+        self.extra_prices = np.zeros(0)
 
+    def solve(
+        self, clock: Clock, tolerance: float, on_bound: Callable[[float], None] | None = None
+    ) -> Relaxation:
+        partition, prices = self._partition, np.zeros(self._program.rows.lower.shape)
+        bound, shares, feasible, converged = math.inf, None, False, False
+        hardnesses, merged_at, last_value = list(_HARDNESS), -math.inf, -math.inf
+        while not converged and (restricted := partition.solve(self.extra, hardnesses[0], clock)):
+            shares, feasible = partition.shares(restricted.level), not restricted.misses_hard_rows
+            self.extra_prices = restricted.extra_prices
+            prices = prices if bound < math.inf else restricted.prices
+            slack = tolerance * abs(restricted.value)
+            # Merging only after a gain keeps the search from cycling.
+            if partition.size > _MOST_PARTS and restricted.value > merged_at + 1e-3 * slack:
+                partition.merge_equal(restricted.level)
+                merged_at = restricted.value
+            # Choosing options again is far cheaper than a closure, so do only that while it pays.
+            gain, last_value = restricted.value - last_value, restricted.value
+            rerouted = self._reroute(restricted)
+            if rerouted and gain > max(slack, 1e-3 * abs(restricted.value)):
+                continue
+            try:
+                lagrangian, choice = self._price(self._pricing, restricted, clock)
+            except OutOfTime:
+                break
+            if lagrangian < bound:
+                bound, prices = lagrangian, restricted.prices
+                if on_bound:
+                    on_bound(bound)
+            refined = partition.split_by_choice(choice) or rerouted
+            converged = not refined or bound - restricted.value <= slack
+            if converged and not feasible:
+                if self._proves_infeasible(restricted):
+                    return Relaxation(-math.inf, prices, shares, False, False)
+                hardnesses.pop(0)
+                converged, merged_at, last_value = not hardnesses, -math.inf, -math.inf
+        return Relaxation(bound, prices, shares, feasible, converged and feasible)
 
-def _proves_infeasible(program: Program, restricted: Restricted) -> bool:
-    """Whether every closure misses the hard rows, when they are weighted by their prices."""
-    rows, prices = program.rows, restricted.prices
-    prices = np.where(np.isinf(np.where(prices > 0, rows.above, rows.below)), prices, 0.0)
-    best, _ = Pricing(replace(program, value=np.zeros_like(program.value))).best(prices)
-    scale = (np.abs(prices) @ np.abs(program.usage).max(axis=1).sum(axis=0)).max()
-    return bool(best < -1e-7 * scale)
+    def _reroute(self, restricted: Restricted) -> bool:
+        return self._program.options > 1 and self._partition.split_by_option(
+            self._program.priced(restricted.prices).argmax(axis=2)
+        )
+
+    def _price(self, pricing: Pricing, restricted: Restricted, clock: Clock) -> tuple[float, Ints]:
+        tolls = (restricted.extra_prices @ self.extra.matrix).reshape(self._program.stages, -1)
+        bound, choice = pricing.best(restricted.prices, tolls, clock)
+        return bound + float(restricted.extra_prices @ self.extra.upper), choice
+
+    def _proves_infeasible(self, restricted: Restricted) -> bool:
+        """Whether every closure misses the hard rows, when they are weighted by their prices."""
+        program, rows, prices = self._program, self._program.rows, restricted.prices
+        prices = np.where(np.isinf(np.where(prices > 0, rows.above, rows.below)), prices, 0.0)
+        valueless = Pricing(replace(program, value=np.zeros_like(program.value)))
+        best, _ = self._price(valueless, replace(restricted, prices=prices), Clock())
+        scale = (np.abs(prices) @ np.abs(program.usage).max(axis=1).sum(axis=0)).max()
+        return bool(best < -1e-7 * (scale + restricted.extra_prices.sum()))

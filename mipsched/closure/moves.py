@@ -128,17 +128,24 @@ def _offer_move(chain: Chain, levels: LevelCounts, node: int, direction: int, bi
 
 
 @step
+def _may_go(chain: Chain, node: int, direction: int, there: int) -> bool:
+    """A node outside its span may still move towards it."""
+    span = chain.node[node]
+    return there <= span.latest if direction == LATER else there >= span.earliest
+
+
+@step
 def _gather(chain: Chain, node: int, direction: int, there: int) -> int:
     """Put the node and all that is in its way in the group. 0 if they are too many or pinned."""
     group, most = chain.group, len(chain.group) - 1
     group[0] = node
     if chain.blocked[node, direction] == 0:
-        return 1 if chain.node[node].earliest <= there <= chain.node[node].latest else 0
+        return 1 if _may_go(chain, node, direction, there) else 0
     size, position, fits = 1, 0, True
     while fits and position < size:
         member = group[position]
         position += 1
-        fits = chain.node[member].earliest <= there <= chain.node[member].latest
+        fits = _may_go(chain, member, direction, there)
         in_the_way = chain.blocked[member, direction]
         fits &= 2 * in_the_way < most
         arc = chain.start[2 * member + direction]
@@ -161,7 +168,7 @@ def _can_swap(chain: Chain, size: int, partner: int, direction: int) -> bool:
     here = chain.stage[chain.group[0]]
     if chain.stage[partner] != here + 2 * direction - 1 or chain.blocked[partner, 1 - direction]:
         return False
-    if not chain.node[partner].earliest <= here <= chain.node[partner].latest:
+    if not _may_go(chain, partner, 1 - direction, here):
         return False
     side, crosses = 2 * partner + 1 - direction, False
     for position in range(size):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from mipsched.closure.program import Program
+from mipsched.closure.program import NodeRows, Program
 from mipsched.solvers.lp import solve_lp
 from mipsched.solvers.matrix import Matrix
 from mipsched.support.arrays import Bools, Floats, Ints
@@ -22,6 +22,7 @@ class Restricted:
     value: float  # less the charge for any hard row that it misses
     level: Floats  # [part]
     prices: Floats  # [stage, measure]
+    extra_prices: Floats  # [extra row]
     misses_hard_rows: bool
 
 
@@ -90,7 +91,7 @@ class Partition:
         """Each item's share in each slot, as [item, stage, option]."""
         return np.diff(level[self.part], axis=1, prepend=0.0).reshape(self._program.value.shape)
 
-    def solve(self, hardness: float, clock: Clock) -> Restricted | None:
+    def solve(self, extra: NodeRows, hardness: float, clock: Clock) -> Restricted | None:
         """The best solution that is constant on each part; None when time runs out.
 
         A hard row may be missed at `hardness` times the whole value, so the LP is never empty.
@@ -99,19 +100,30 @@ class Partition:
         gain, totals = np.zeros(self.size), np.zeros((self.size, *rows.lower.shape))
         _add_up(self.part, program.value, program.usage, gain, totals)
         limited = np.isfinite(rows.lower) | np.isfinite(rows.upper)
-        unit = np.broadcast_to(self._row_unit, limited.shape)[limited]
-        lower, upper = rows.lower[limited] / unit, rows.upper[limited] / unit
-        sides = totals[:, limited].T / unit[:, None]
+        by_stage = np.ascontiguousarray(
+            self.part[program.first_item[:-1], program.options - 1 :: program.options]
+        )
+
+        def with_extra(side: Floats, of_extra: Floats | float) -> Floats:
+            own = np.broadcast_to(side, limited.shape)[limited]
+            return np.concatenate([own, np.broadcast_to(of_extra, extra.upper.shape)])
+
+        unit = with_extra(self._row_unit, 1.0)
+        lower = with_extra(rows.lower, -np.inf) / unit
+        upper = with_extra(rows.upper, extra.upper) / unit
+        sides = np.vstack([totals[:, limited].T, self._summed(extra, by_stage)]) / unit[:, None]
         sides[np.abs(sides) < 1e-12] = 0.0
 
         has_slack = np.isfinite(np.concatenate([lower, upper]))
         identity = sparse.eye_array(len(unit))
         slack = sparse.hstack([identity, -identity], format="csc")[:, has_slack]
-        costs = np.concatenate([rows.below[limited] * unit, rows.above[limited] * unit])[has_slack]
-        hard = np.isinf(costs)
-        costs = np.where(hard, 1e3 * hardness, costs / self._money_unit)
+        costs = np.concatenate(
+            [with_extra(side, np.inf) * unit for side in (rows.below, rows.above)]
+        )
+        hard = np.isinf(costs[has_slack])
+        costs = np.where(hard, 1e3 * hardness, costs[has_slack] / self._money_unit)
 
-        order = self._order_rows()
+        order = self._order_rows(by_stage)
         columns = np.arange(self.size + len(costs))
         answer = solve_lp(
             Matrix(
@@ -127,20 +139,26 @@ class Partition:
         )
         if answer.x is None or answer.duals is None or answer.objective is None:
             return None
-        prices = np.zeros(limited.shape)
-        prices[limited] = answer.duals[: len(unit)] * self._money_unit / unit
-        missed = bool((answer.x[self.size :][hard] > 1e-8).any())
-        level = answer.x[: self.size].clip(0, 1)
-        return Restricted(answer.objective * self._money_unit, level, rows.usable(prices), missed)
-
-    def _order_rows(self) -> sparse.csr_array:
-        """A row `level[p] - level[q] <= 0` wherever a variable in p implies one in q."""
-        program = self._program
-        implies = np.zeros((self.size, self.size), dtype=bool)
-        by_stage = self.part[program.first_item[:-1], program.options - 1 :: program.options]
-        _find_order(
-            self.part, np.ascontiguousarray(by_stage), program.start, program.needs, implies
+        duals, prices = answer.duals[: len(unit)] * self._money_unit / unit, np.zeros(limited.shape)
+        prices[limited], extra_prices = np.split(duals, [np.count_nonzero(limited)])
+        return Restricted(
+            value=answer.objective * self._money_unit,
+            level=answer.x[: self.size].clip(0, 1),
+            prices=rows.usable(prices),
+            extra_prices=extra_prices.clip(min=0),
+            misses_hard_rows=bool((answer.x[self.size :][hard] > 1e-8).any()),
         )
+
+    def _summed(self, extra: NodeRows, by_stage: Ints) -> Floats:
+        """The extra rows, with the columns of each part added together."""
+        stage, node = np.divmod(extra.matrix.indices, len(by_stage))
+        entries = (extra.matrix.data, by_stage[node, stage], extra.matrix.indptr)
+        return sparse.csr_array(entries, shape=(len(extra.upper), self.size)).toarray()
+
+    def _order_rows(self, by_stage: Ints) -> sparse.csr_array:
+        """A row `level[p] - level[q] <= 0` wherever a variable in p implies one in q."""
+        implies = np.zeros((self.size, self.size), dtype=bool)
+        _find_order(self.part, by_stage, self._program.start, self._program.needs, implies)
         np.fill_diagonal(implies, False)
         implies[_ZERO, :] = implies[:, _ONE] = False
         pairs = np.argwhere(implies)

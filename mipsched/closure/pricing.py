@@ -23,18 +23,30 @@ class Pricing:
         self._forced = stages >= program.latest
         self._closures = Closures(graph, ((stages >= program.earliest) & ~self._forced).ravel())
 
-    def best(self, prices: Floats) -> tuple[float, Ints]:
-        """The Lagrangian bound at these prices, and each item's `stage * options + option`."""
+    def best(
+        self, prices: Floats, tolls: Floats | float = 0.0, clock: Clock | None = None
+    ) -> tuple[float, Ints]:
+        """The Lagrangian bound at these prices, and each item's `stage * options + option`.
+
+        `tolls[stage, node]` is a further charge on each pair that is chosen.
+        """
         program = self._program
         priced = program.priced(prices)
         option = priced.argmax(axis=2)
         at_stage = program.by_node(np.take_along_axis(priced, option[..., None], axis=2)[..., 0])
-        weight = -np.diff(at_stage.T, axis=0, append=0.0)
-        chosen = self._closures.solve(weight.ravel()).reshape(weight.shape) | self._forced
+        weight = -np.diff(at_stage.T, axis=0, append=0.0) - tolls
+        chosen = self._closures.solve(weight.ravel(), clock).reshape(weight.shape) | self._forced
         bound = float(weight.sum(where=chosen)) + program.rows.worth(prices)
         stage = (program.stages - chosen.sum(axis=0))[program.node_of_item]
         taken = option[np.arange(len(stage)), np.minimum(stage, program.stages - 1)]
         return bound, (stage * program.options + taken).astype(np.int32)
+
+
+def rough_bound(program: Program) -> float:
+    """A bound from one small closure: no side rows, and every node at its best stage."""
+    allowed = program.allowed[:, None, :]
+    best = program.by_node(program.value.max(axis=2, where=allowed, initial=-np.inf)).max(axis=1)
+    return float(best[max_closure(Graph.from_lists(program.start, program.needs), best)].sum())
 
 
 def shells(program: Program, halvings: int, clock: Clock) -> Ints:

@@ -34,6 +34,17 @@ class SideRows:
 
 
 @dataclass(frozen=True, eq=False)
+class NodeRows:
+    """Hard rows `matrix @ by <= upper`, where `by[stage * nodes + node]` is its share by then.
+
+    Their coefficients should be near 1.
+    """
+
+    matrix: sparse.csr_array
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     """Give each node a stage, no earlier than those it needs, and each of its items an option.
 
@@ -79,6 +90,10 @@ class Program:
         if len(amount) == self.nodes:
             return amount
         return np.add.reduceat(amount, self.first_item[:-1], axis=0)
+
+    def by_stage(self, shares: Floats) -> Floats:
+        """Each node's share up to and including each stage, from [item, stage, option]."""
+        return shares[self.first_item[:-1]].sum(axis=2).cumsum(axis=1)
 
     def priced(self, prices: Floats) -> Floats:
         """Value less priced usage, as [item, stage, option]; -inf where not allowed."""

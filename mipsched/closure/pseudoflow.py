@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mipsched.support.arrays import Bools, Floats, Ints
+from mipsched.support.clock import Clock, OutOfTime
 from mipsched.support.kernels import in_place_kernel, step
 
 NONE = -1
 _INACTIVE = -2  # a label that no search looks for
 _SETTLED = -3  # the label of nodes that can reach no deficit
+_STEPS_A_CALL = 100_000  # between calls, Python can see the clock and Ctrl-C
 _ROUNDING = 1e-11  # an excess below this share of the largest weight is a tie
 
 
@@ -72,18 +74,17 @@ class Closures:
             *(np.zeros(nodes + 3, np.int32) for _ in range(2)),
         )
 
-    def forget(self) -> None:
-        """Drop the forest, which only hinders when the next weights are very different."""
-        self._forest.parent[:] = self._forest.first_child[:] = NONE
-
-    def solve(self, weight: Floats) -> Bools:
-        """The smallest closure of greatest weight. Inactive nodes and their arcs are left out."""
+    def solve(self, weight: Floats, clock: Clock | None = None) -> Bools:
+        """As `max_closure`. Raises OutOfTime if `clock` expires first."""
         forest = self._forest
         forest.flow[:] = weight
         tie = _ROUNDING * float(np.max(forest.flow, where=self._active, initial=0.0))
         closure = np.zeros(len(weight), dtype=bool)
         _restart(forest, self._active)
-        _push_all_excess(self._graph, forest)
+        label = 1
+        while (label := _push_excess(self._graph, forest, label)) >= 0:
+            if clock is not None and clock.expired:
+                raise OutOfTime
         _mark_reachable(self._graph, forest, tie, closure)
         return closure
 
@@ -163,9 +164,11 @@ def _restart(forest: _Forest, active: Bools) -> None:
 
 
 @in_place_kernel
-def _push_all_excess(graph: Graph, forest: _Forest) -> None:
-    label = 1
-    while label >= 0:
+def _push_excess(graph: Graph, forest: _Forest, label: int) -> int:
+    """Work on the strong roots for a while, highest label first. Gives the label to resume at."""
+    for _ in range(_STEPS_A_CALL):
+        if label < 0:
+            break
         root = forest.first_root[label]
         if root == NONE:
             label -= 1
@@ -176,6 +179,7 @@ def _push_all_excess(graph: Graph, forest: _Forest) -> None:
         else:
             _merge_or_relabel(graph, forest, root)
             label += 1
+    return label
 
 
 @step

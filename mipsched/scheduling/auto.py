@@ -1,115 +1,142 @@
-"""Our best method: the engine first, and then the solver where it helps."""
+"""Our best method: the engine first, and then the solver where it helps.
+
+After a first schedule, one core works on the bound, for as long as it can be lowered, and the
+others on the schedule.
+"""
+
+import threading
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mipsched.formulations.size import estimate
+from mipsched.formulations.size import has_room
 from mipsched.scheduling.engine import Engine
+from mipsched.scheduling.inequalities import MOST_UNITS, Inequalities
 from mipsched.scheduling.search import Search, in_threads
-from mipsched.scheduling.settings import STRENGTHENINGS
-from mipsched.support.machine import free_bytes
+from mipsched.solvers.solver import Solver
+from mipsched.support.clock import Clock
 
-_PROVABLE_BINARIES = 12_000  # beyond this, the solver's bound does not pass the engine's in time
-_LEAST_SECONDS = 0.3  # for a round of annealing
+if TYPE_CHECKING:
+    from mipsched.scheduling.mip import Mip
+
+_PROVABLE_BINARIES = 7000  # beyond this, the solver's bound does not pass the engine's in time
+_TINY_BINARIES = 300  # up to this, the solver needs no more help
+_LEAST_SECONDS = 0.2  # for a round of annealing
 
 
 def anneal(search: Search) -> None:
     """The engine alone."""
-    engine = _start(Engine(search))
-    _anneal_to_the_end(search, engine, search.settings.cores)
+    _anneal_until(search.clock, search, _started(search), search.settings.cores)
 
 
 def auto(search: Search) -> None:
-    users = search.user_model is not None
-    engine = _start(Engine(search, guide_only=users, bound_holds=search.bounds_hold))
-    if not search.clock.expired:
-        engine.anneal(search.settings.cores, 0.3 * search.clock.remaining)
-    if search.clock.expired:
-        return
-    if users or _solver_helps(search, engine):
-        _with_solver(search, engine)
-    else:
-        _anneal_to_the_end(search, engine, search.settings.cores)
+    engine, clock = _started(search), search.clock
+    if not clock.expired:
+        engine.anneal(search.settings.cores, clock.within(0.4 * clock.remaining))
+    if not clock.expired:
+        _Team(search, engine).run()
 
 
-def _start(engine: Engine) -> Engine:
+def _started(search: Search) -> Engine:
+    engine = Engine(search)
     engine.find_bound()
-    if engine.relaxation is not None and engine.relaxation.bound > -np.inf:
+    if not search.infeasible:
         engine.round()
     return engine
 
 
-def _anneal_to_the_end(search: Search, engine: Engine, chains: int) -> None:
-    while search.clock.remaining > _LEAST_SECONDS + 0.01 * search.settings.time_limit:
-        engine.anneal(chains)
+def _anneal_until(clock: Clock, search: Search, engine: Engine, chains: int) -> None:
+    while clock.remaining > _LEAST_SECONDS + 2 * search.check_seconds:
+        engine.anneal(chains, clock)
 
 
-def _form(search: Search) -> str:
-    return search.settings.precedence or "cumulative"
+class _Team:
+    def __init__(self, search: Search, engine: Engine) -> None:
+        self._search, self._engine, self._clock = search, engine, search.clock
+        self._binaries = int((engine.program.latest - engine.program.earliest).sum())
+        self._users = search.user_model is not None
+        self._fits = self._users or has_room(search.layout, search.form, search.clock)
+        # Annealing is blind to these rows, so its schedules may be refused.
+        self._unseen_rows = self._users or search.problem.general is not None
+        self._mip: Mip | None = None
+        self._building = threading.Lock()
 
-
-def _is_provable(engine: Engine) -> bool:
-    program = engine.program
-    dropped = np.count_nonzero(~engine.reduced.kept) * program.stages
-    return (program.latest - program.earliest).sum() + dropped <= _PROVABLE_BINARIES
-
-
-def _solver_helps(search: Search, engine: Engine) -> bool:
-    size = estimate(search.layout, _form(search))
-    if size.seconds > 0.3 * search.clock.remaining or size.bytes > 0.5 * free_bytes():
-        return False
-    unseen_rows = search.problem.general is not None
-    return _is_provable(engine) or search.layout.rules.by_cuts or unseen_rows or not search.checked
-
-
-def _with_solver(search: Search, engine: Engine) -> None:
-    from mipsched.scheduling.mip import Mip
-    from mipsched.scheduling.windows import Windows
-    from mipsched.solvers.solver import Solver
-
-    settings, clock = search.settings, search.clock
-    strengthen = STRENGTHENINGS if settings.strengthen is None else settings.strengthen
-    strengthen = strengthen if search.bounds_hold else ()
-    mip = Mip(search, _form(search), search.user_model)
-    if search.bounds_hold:
-        mip.restrict_starts(strengthen)
-    provable = _is_provable(engine) or not search.bounds_hold
-
-    def adopt(windows: Windows) -> None:
-        if search.schedule is None or search.user_model is not None:
-            assert engine.guide is not None
-            windows.adopt(engine.guide, clock.within(0.5 * clock.remaining))
-        elif search.objective is not None and search.objective > mip.value + 1e-7 * abs(
-            search.objective
+    def run(self) -> None:
+        search, clock, cores = self._search, self._clock, self._search.settings.cores
+        if self._binaries <= _TINY_BINARIES and self._fits:
+            self._prove(None, cores)
+        elif not (
+            self._is_provable or self._has_windows or self._engine.program.nodes <= MOST_UNITS
         ):
-            windows.adopt(
-                search.layout.spans(search.schedule)[0], clock.within(0.5 * clock.remaining)
-            )
-
-    def prove() -> None:
-        with Solver(settings.for_solver(max(1, settings.cores - 1))) as solver:
-            answer = mip.solve_whole(solver, mip.with_inequalities(solver, strengthen), clock)
-        if answer.status == "optimal" and not clock.expired:
-            search.stopped_by = "gap"
-            clock.stop()
-
-    def improve(windows: Windows, anneals: bool) -> None:
-        while not clock.expired:
-            windows.improve(clock, patience=search.problem.periods)
-            if (anneals or mip.x is None) and not clock.expired:
-                engine.anneal(1, max(_LEAST_SECONDS, 0.3 * clock.remaining))
-                adopt(windows)
-
-    with Solver(settings.for_solver(1)) as solver, Solver(settings.for_solver(1)) as second:
-        windows = Windows(mip, solver)
-        adopt(windows)
-        anneals = search.user_model is None
-        if settings.cores == 1 and (provable or mip.x is None):
-            windows.improve(clock.within(0.25 * clock.remaining), search.problem.periods)
-            prove()
-        elif settings.cores == 1:
-            improve(windows, anneals)
-        elif provable or mip.x is None:
-            in_threads(search, prove, lambda: improve(windows, anneals))
+            _anneal_until(clock, search, self._engine, cores)
+        elif cores > 1:
+            in_threads(search, self._work_on_bound, partial(self._improve, clock, cores - 1))
         else:
-            other = Windows(mip, second, stream=1)
-            in_threads(search, lambda: improve(other, False), lambda: improve(windows, False))
+            self._improve(clock.within(min(15.0, 0.3 * clock.remaining)), 1)
+            self._work_on_bound()
+
+    @property
+    def _is_provable(self) -> bool:
+        no_help = self._search.schedule is None and not self._users
+        small = self._binaries <= _PROVABLE_BINARIES
+        return self._fits and (small or no_help or not self._search.bounds_hold)
+
+    @property
+    def _has_windows(self) -> bool:
+        return self._fits and (self._unseen_rows or self._search.layout.rules.by_cuts)
+
+    def _built(self) -> "Mip":
+        from mipsched.scheduling.mip import Mip
+
+        with self._building:
+            if self._mip is None:
+                self._mip = Mip(self._search, self._search.form, self._search.user_model)
+                if self._search.bounds_hold:
+                    self._mip.restrict_starts(
+                        self._engine.reduced, self._search.settings.strengthen
+                    )
+            return self._mip
+
+    def _work_on_bound(self) -> None:
+        inequalities = self._engine.tighten(self._clock.within(0.5 * self._clock.remaining))
+        if self._is_provable and not self._clock.expired:
+            self._prove(inequalities, 1)
+        self._improve(self._clock, 1, stream=1)
+
+    def _prove(self, inequalities: Inequalities | None, threads: int) -> None:
+        from mipsched.scheduling.windows import Windows
+
+        search, mip = self._search, self._built()
+        with Solver(search.settings.for_solver(threads)) as solver:
+            Windows(mip, solver).catch_up(
+                self._engine.guide, self._clock.within(0.3 * self._clock.remaining)
+            )
+            matrix = mip.with_inequalities(inequalities, self._engine.reduced)
+            answer = mip.solve_whole(solver, matrix, self._clock)
+        if not self._clock.expired and (
+            answer.status == "optimal" or self._binaries <= _TINY_BINARIES
+        ):
+            search.stopped_by = answer.stopped_by
+            self._clock.stop()
+
+    def _improve(self, clock: Clock, chains: int, stream: int = 0) -> None:
+        """Anneal, and between times look for better schedules nearby with the solver."""
+        search, engine = self._search, self._engine
+        if not self._has_windows or clock.expired:
+            _anneal_until(clock, search, engine, chains)
+            return
+        from mipsched.scheduling.windows import Windows
+
+        with Solver(search.settings.for_solver(1)) as solver:
+            windows, turn = None, float(np.clip(0.2 * clock.remaining, 1.0, 10.0))
+            while clock.remaining > _LEAST_SECONDS:
+                annealing = clock.within(0 if self._unseen_rows and not windows else turn)
+                while not annealing.expired and clock.remaining > _LEAST_SECONDS:
+                    engine.anneal(chains, clock.within(0.5 * clock.remaining + _LEAST_SECONDS))
+                if clock.expired:
+                    return
+                windows = windows or Windows(self._built(), solver, stream)
+                windows.catch_up(engine.guide, clock.within(0.7 * clock.remaining))
+                patience = search.problem.periods
+                windows.improve(clock if self._unseen_rows else clock.within(turn), patience)

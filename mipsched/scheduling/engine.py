@@ -5,166 +5,150 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mipsched.closure.annealing import Annealed, Annealer, Cooling
+from mipsched.closure.annealing import Annealer, Cooling
 from mipsched.closure.decomposition import Relaxation, relax
+from mipsched.closure.pricing import rough_bound
 from mipsched.closure.program import Program
-from mipsched.closure.rounding import Choice, Levels, round_by_priority
-from mipsched.mine.layout import Layout, lay_out
+from mipsched.closure.rounding import Choice, round_by_priority
+from mipsched.closure.slices import Slices
+from mipsched.mine.layout import lay_out
 from mipsched.scheduling import timing
-from mipsched.scheduling.program import Reduced, reduced_program
+from mipsched.scheduling.inequalities import Inequalities, find_inequalities
+from mipsched.scheduling.program import Reduced, levels_of, reduced_program
 from mipsched.scheduling.search import Search, in_threads
-from mipsched.scheduling.settings import STRENGTHENINGS
+from mipsched.scheduling.shares import share_out
 from mipsched.support.arrays import Ints
+from mipsched.support.clock import Clock
 
-_BOUND_SHARE = 0.35  # of the time left, at most
 _BOUND_TOLERANCE = 2e-5
-_FIRST_SWEEPS = 1000
+_FIRST_SWEEPS, _MOST_SWEEPS = 1000, 32_000  # longer coolings gain less than fresh ones
+_SLICES_A_PERIOD = 100  # so that a slice is small beside a period's capacity
+# Cuts have many neighbours and few ways round them, so they move in groups and start hotter.
+_FOR_CUTS = Cooling(hot=1.0, cold=0.01, cone_period=5, cone_size=40)
 
 
 class Engine:
-    """With `guide_only`, the model has rows that the checker cannot see, so nothing is offered."""
+    """A user's model may have rows that the checker cannot see, so for one it only guides."""
 
-    def __init__(self, search: Search, guide_only: bool = False, bound_holds: bool = True) -> None:
-        self._search, self._guide_only, self._bound_holds = search, guide_only, bound_holds
+    def __init__(self, search: Search) -> None:
+        self._search, self._only_guides = search, search.user_model is not None
         self._random = np.random.default_rng(search.settings.seed)
         self._sweeps, self._sweeps_a_second = _FIRST_SWEEPS, np.inf
-        self._best: Annealed | None = None
-        self.guide: Ints | None = None  # each unit's period in the latest schedule, feasible or not
-        self.reduced = reduced_program(search.layout, may_drop=not guide_only)
+        self._best_value = -np.inf
+        self.reduced = reduced_program(search.layout, may_drop=not self._only_guides)
         self.program = self.reduced.program
-        self.relaxation: Relaxation | None = None
+        self.relaxation = Relaxation.unsolved(self.program)
+        self.guide: Ints = self.reduced.periods(self.program.latest)  # each unit's period
 
     def find_bound(self) -> None:
         """Solve the relaxation; then again with earliest and latest starts, if they cut it off."""
         search = self._search
         with search.phase("bound"):
-            self.relaxation = self._relax(self.program)
-            if self.relaxation.converged and self._bound_holds:
+            self._prove(rough_bound(self.program))
+            self.relaxation = self._relax(self.program, 0.6)
+            if self.relaxation.converged and search.bounds_hold:
                 search.lp_bound = self.relaxation.bound
-            if search.clock.expired:
+            if search.clock.expired or not self.relaxation.converged:
                 return
-            self.program = timed(self.program, search.layout, search.settings.strengthen)
-            if not _keeps_windows(self.relaxation, self.program):
-                tighter = self._relax(self.program)
+            self.program = timing.timed(self.program, search.layout, search.settings.strengthen)
+            first, last = self.relaxation.spans(self.program)
+            if (first < self.program.earliest).any() or (last > self.program.latest).any():
+                tighter = self._relax(self.program, 0.3)
                 self.relaxation = tighter if tighter.shares is not None else self.relaxation
 
-    def _relax(self, program: Program) -> Relaxation:
-        search = self._search
-        prove = partial(search.prove, source="decomposition") if self._bound_holds else None
-        clock = search.clock.within(_BOUND_SHARE * search.clock.remaining)
-        relaxation = relax(program, clock, _BOUND_TOLERANCE, prove)
-        if prove:
-            prove(relaxation.bound)
+    def _relax(self, program: Program, share_of_time: float) -> Relaxation:
+        clock = self._search.clock.within(share_of_time * self._search.clock.remaining)
+        relaxation = relax(program, clock, _BOUND_TOLERANCE, self._prove)
+        self._prove(relaxation.bound)
         return relaxation
 
-    @cached_property
-    def _whole(self) -> tuple[Reduced, Program]:
-        """What annealing works on: whole units, and for speed one lot a cut."""
-        layout, reduced = self._search.layout, self.reduced
-        if layout.rules.by_cuts and layout.rules.routing == "block":
-            coarse = lay_out(layout.problem, replace(layout.rules, routing="cut"))
-            reduced = reduced.for_layout(coarse)
-        windows = {"earliest": self.program.earliest, "latest": self.program.latest}
-        return reduced, replace(reduced.program, **windows)
+    def _prove(self, bound: float, source: str = "decomposition") -> None:
+        if self._search.bounds_hold:
+            self._search.prove(bound, source)
 
-    @cached_property
-    def _levels(self) -> Levels | None:
-        problem = self._search.problem
-        if problem.max_active_benches is None and problem.max_benches_sunk is None:
+    def tighten(self, clock: Clock) -> Inequalities | None:
+        """Lower the bound with valid inequalities."""
+        search = self._search
+        if not search.bounds_hold:
             return None
-        bench = self._search.layout.bench[self.reduced.kept]
-        every = int(bench.max()) + 1
-        return Levels(bench, problem.max_active_benches or every, problem.max_benches_sunk or every)
-
-    @cached_property
-    def _rounded(self) -> Choice:
-        assert self.relaxation is not None
-        priority = self.relaxation.expected_stage(self.program)
-        return round_by_priority(self._whole[1], priority, self.relaxation.prices, self._levels)
-
-    @cached_property
-    def _annealer(self) -> Annealer:
-        return Annealer(self._whole[1], self._levels)
+        kinds, prove = search.settings.strengthen, partial(self._prove, source="inequalities")
+        with search.phase("inequalities"):
+            return find_inequalities(
+                self.program, search.layout.rules.divisible, kinds, clock, prove
+            )
 
     def round(self) -> None:
-        assert self.relaxation is not None
-        with self._search.phase("rounding"):
-            shares = self.relaxation.shares
-            if shares is not None and self.relaxation.feasible and not self._guide_only:
+        search, shares = self._search, self.relaxation.shares
+        with search.phase("rounding"):
+            if shares is not None and self.relaxation.feasible and not self._only_guides:
                 # Now and then the relaxation's solution is a schedule; the checker decides.
-                self._search.offer(self.reduced.schedule(shares), "relaxation")
-            self._offer(self._rounded, "rounding")
+                search.offer(self.reduced.schedule(shares), "relaxation")
+            choice = self._rounded
+        self._offer(choice, "rounding")
 
-    def anneal(self, chains: int, seconds: float = np.inf) -> None:
-        """One round of cooling. Each is longer than the last, and the final one fits the time."""
-        assert self.relaxation is not None
+    def anneal(self, chains: int, clock: Clock) -> None:
+        """One cooling on each of `chains` cores. Rounds grow longer; the last fits the time."""
         search, prices = self._search, self.relaxation.prices
-        clock = search.clock.within(min(seconds, 0.98 * search.clock.remaining))
-        fitting = self._sweeps_a_second * clock.remaining
-        sweeps = np.inf if 4 * self._sweeps > fitting else self._sweeps
+        clock = clock.within(0.98 * clock.remaining - search.check_seconds)
+        is_last = 2 * self._sweeps > self._sweeps_a_second * clock.remaining
+        cooling = _FOR_CUTS if search.layout.rules.by_cuts else Cooling()
         with search.phase("annealing"):
-            run = partial(self._annealer.run, self._rounded, prices, Cooling(), sweeps, clock)
+            sweeps = np.inf if is_last else self._sweeps
+            run = partial(self._annealer.run, self._rounded, prices, cooling, sweeps, clock)
             seeds = self._random.integers(2**62, size=chains).tolist()
             results = in_threads(search, *(partial(run, seed) for seed in seeds))
         self._sweeps_a_second = results[0].sweeps / max(clock.elapsed, 1e-3)
-        self._sweeps *= 4
-        for result in sorted(results, key=lambda result: result.value):
-            if self._best is None or result.value >= self._best.value:
-                self._best = result
-                self._offer(result.best or result.last, "annealing")
+        most = _MOST_SWEEPS // 4 if search.layout.rules.by_cuts else _MOST_SWEEPS
+        self._sweeps = min(4 * self._sweeps, most)
+        result = max(results, key=lambda result: result.value)
+        # Sharing out can lift a schedule past one that was a little better before it.
+        margin = 0.003 * abs(self._best_value) if self._has_shares else 0.0
+        if result.value == self._best_value or result.value > self._best_value - margin:
+            self._best_value = max(self._best_value, result.value)
+            self._offer(result.best or result.last, "annealing")
 
     def _offer(self, choice: Choice, source: str) -> None:
-        reduced, layout = self._whole[0], self._search.layout
-        self.guide = reduced.periods(choice.stage)
-        if self._guide_only:
+        search, (first, last) = self._search, self._slices.span(choice)
+        self.guide = self.reduced.periods(first)
+        if self._only_guides:
             return
-        self._search.offer(reduced.whole_schedule(choice), source)
-        has_shares = layout.rules.divisible or (layout.rules.splits and self.program.options > 1)
-        if has_shares and self._levels is None and not self._search.clock.expired:
-            with self._search.phase("shares"):
-                self._share_out(choice.stage.astype(np.int32))
+        search.offer(self._coarse.schedule(self._slices.shares(choice)), source)
+        if self._has_shares and (source != "rounding" or search.schedule is None):
+            share_out(search, replace(self.reduced, program=self.program), first, last)
 
-    def _share_out(self, first: Ints) -> None:
-        """With the order of mining fixed, the best shares and destinations are a linear programme.
+    @cached_property
+    def _has_shares(self) -> bool:
+        """Whether an LP may improve whole choices. It cannot see the limits on benches."""
+        rules = self._search.layout.rules
+        splits = rules.divisible or (rules.splits and self.program.options > 1)
+        return splits and levels_of(self._search.layout) is None
 
-        Units run on until one below them starts; then they start as soon as those above end.
-        """
-        search, program, last = self._search, self.program, first
-        graph, value = timing.graph_of(program), -np.inf
-        clock = search.clock.within(0.3 * search.clock.remaining)
-        for turn in range(20 if search.layout.rules.divisible else 1):
-            if search.layout.rules.divisible and turn % 2 == 0:
-                last = timing.latest_finishes(graph, first, program.latest)
-            elif search.layout.rules.divisible:
-                first = timing.earliest_after(graph, last, program.earliest)
-            solved = relax(replace(program, earliest=first, latest=last), clock, 1e-6)
-            if solved.shares is None:
-                return
-            schedule = self.reduced.schedule(solved.shares)
-            checked = search.offer(schedule, "shares")
-            if turn > 1 and checked.objective < value + 1e-5 * abs(value):
-                return
-            first, last = (span[self.reduced.kept] for span in search.layout.spans(schedule))
-            value = checked.objective
+    @cached_property
+    def _coarse(self) -> Reduced:
+        """What annealing works on: for speed, one lot a cut."""
+        layout = self._search.layout
+        if layout.rules.by_cuts and layout.rules.routing == "block":
+            coarse = lay_out(layout.problem, replace(layout.rules, routing="cut"))
+            return self.reduced.for_layout(coarse)
+        return self.reduced
 
+    @cached_property
+    def _slices(self) -> Slices:
+        layout, program, count = self._search.layout, self.program, 1
+        if layout.rules.divisible and self._has_shares and layout.problem.max_cut_periods != 1:
+            count = int(np.clip(round(_SLICES_A_PERIOD * program.stages / program.nodes), 1, 12))
+        windows = {"earliest": program.earliest, "latest": program.latest}
+        return Slices(replace(self._coarse.program, **windows), count)
 
-def timed(program: Program, layout: Layout, strengthen: tuple[str, ...] | None) -> Program:
-    """The program with the earliest and latest periods that `strengthen` asks for."""
-    strengthen = STRENGTHENINGS if strengthen is None else strengthen
-    earliest, latest = program.earliest, program.latest
-    if "earliest" in strengthen:
-        earliest = timing.earliest_starts(program, layout.rules.divisible)
-    if "latest" in strengthen:
-        latest = timing.latest_starts(program)
-        if layout.rules.divisible:
-            latest = timing.latest_finishes(timing.graph_of(program), latest, program.latest)
-    return replace(program, earliest=earliest, latest=latest)
+    @cached_property
+    def _rounded(self) -> Choice:
+        priority = self._slices.repeat(self.relaxation.expected_stage(self.program))
+        levels = levels_of(self._search.layout, self.reduced.kept)
+        return round_by_priority(self._slices.program, priority, self.relaxation.prices, levels)
 
-
-def _keeps_windows(relaxation: Relaxation, program: Program) -> bool:
-    if relaxation.shares is None:
-        return True
-    by = relaxation.shares[program.first_item[:-1]].sum(axis=2).cumsum(axis=1)
-    period = np.arange(program.stages)
-    too_early = by[period < program.earliest[:, None]] > 1e-6
-    return not too_early.any() and not (by[period >= program.latest[:, None]] < 1 - 1e-6).any()
+    @cached_property
+    def _annealer(self) -> Annealer:
+        if levels := levels_of(self._search.layout, self.reduced.kept):
+            return Annealer(self._slices.program, levels)  # which the relaxation knows nothing of
+        first, last = map(self._slices.repeat, self.relaxation.spans(self.program))
+        return Annealer(self._slices.program, spans=(first, last))

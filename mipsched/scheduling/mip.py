@@ -2,13 +2,15 @@
 
 import math
 import threading
-from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 from mipsched.formulations.size import require_room
-from mipsched.scheduling import inequalities, timing
+from mipsched.scheduling import timing
+from mipsched.scheduling.inequalities import Inequalities, find_inequalities
 from mipsched.scheduling.model_matrix import ModelMatrix
-from mipsched.scheduling.program import program_of
+from mipsched.scheduling.program import Reduced, reduced_program
 from mipsched.scheduling.search import Search
 from mipsched.solvers.answer import Answer
 from mipsched.solvers.matrix import Matrix
@@ -16,10 +18,6 @@ from mipsched.solvers.solver import Solver
 from mipsched.support.arrays import Floats
 from mipsched.support.clock import Clock
 from mipsched.support.errors import InputError
-
-_CUT_ROUNDS = 12
-_CUT_SHARE = 0.25  # of the time left, at most
-_WORTHWHILE = 1e-4  # the fall in the bound for which another round of cuts is run
 
 
 class Mip:
@@ -39,35 +37,18 @@ class Mip:
         self.value, self._lock = -math.inf, threading.Lock()
         search.size = dict(self.matrix.size)
 
-    def restrict_starts(self, strengthen: Collection[str]) -> None:
-        layout = self.search.layout
-        program = program_of(layout)
-        first, last = program.earliest, program.latest
-        if "earliest" in strengthen:
-            first = timing.earliest_starts(program, layout.rules.divisible)
-        if "latest" in strengthen:
-            last = timing.latest_starts(program)
+    def restrict_starts(self, reduced: Reduced, strengthen: tuple[str, ...] | None) -> None:
+        windows = timing.start_windows(reduced.program, self.search.layout, strengthen)
+        first, last = map(reduced.periods, windows)
         self.matrix = self.model.within(first, last, self.matrix)
 
-    def with_inequalities(self, solver: Solver, kinds: Collection[str]) -> Matrix:
-        """The matrix with the valid inequalities that its relaxation turns out to need."""
-        search, matrix, previous = self.search, self.matrix, math.inf
-        if not {"cones", "pairs"} & set(kinds) or search.layout.units > inequalities.MOST_UNITS:
-            return matrix
-        with search.phase("inequalities"):
-            capacities = timing.Capacities.of(program_of(search.layout))
-            separator = inequalities.Separator(self.model, capacities, kinds)
-            clock = search.clock.within(_CUT_SHARE * search.clock.remaining)
-            for _ in range(_CUT_ROUNDS):
-                answer = solver.solve(matrix.relaxed(), clock, gap=0.0)
-                if answer.x is None or answer.bound is None:
-                    break
-                search.prove(answer.bound, "inequalities")
-                tighter = separator.tightened(matrix, answer.x)
-                if tighter is None or previous - answer.bound < _WORTHWHILE * abs(answer.bound):
-                    break
-                matrix, previous = tighter, answer.bound
-        return matrix
+    def with_inequalities(self, found: Inequalities | None, reduced: Reduced) -> Matrix:
+        if found is None:
+            return self.matrix
+        kept = np.repeat(reduced.kept, self.search.problem.periods)
+        rows = found.on_mined @ self.model.mined_by()[kept]
+        rows += found.on_started @ self.model.started_by()[kept]
+        return self.matrix.with_rows(rows, np.full(len(found.upper), -np.inf), found.upper)
 
     def take(self, x: Floats | None, source: str) -> None:
         """Offer a solution of the matrix, if it is the best of them so far."""
@@ -103,13 +84,11 @@ class Mip:
 
 def mip(search: Search) -> None:
     """The published model, given to the solver with only the strengthenings asked for."""
-    settings, strengthen = search.settings, search.settings.strengthen or ()
-    form = settings.precedence or search.formulation.published_form
-    built = Mip(search, form, search.user_model)
-    if {"earliest", "latest"} & set(strengthen):
-        built.restrict_starts(strengthen)
+    settings = search.settings
+    built = Mip(search, settings.precedence or search.formulation.published_form, search.user_model)
+    matrix = strengthened(built)
+    search.size = dict(matrix.size)
     with Solver(settings.for_solver(settings.threads)) as solver:
-        matrix = built.with_inequalities(solver, strengthen)
         if settings.relax:
             with search.phase("solver"):
                 answer = solver.solve(matrix.relaxed(), search.clock, gap=0.0)
@@ -122,3 +101,19 @@ def mip(search: Search) -> None:
         answer = built.solve_whole(solver, matrix, search.clock)
     if not search.clock.expired:
         search.stopped_by = answer.stopped_by
+
+
+def strengthened(built: Mip) -> Matrix:
+    """The matrix with the strengthenings that the settings name, where they are valid for it."""
+    search, layout = built.search, built.search.layout
+    if not (strengthen := search.settings.strengthen) or not search.bounds_hold:
+        return built.matrix
+    reduced = reduced_program(layout, may_drop=False)
+    built.restrict_starts(reduced, strengthen)
+    with search.phase("inequalities"):
+        program = timing.timed(reduced.program, layout, strengthen)
+        clock = search.clock.within(0.3 * search.clock.remaining)
+        found = find_inequalities(
+            program, layout.rules.divisible, strengthen, clock, lambda _: None
+        )
+    return built.with_inequalities(found, reduced)

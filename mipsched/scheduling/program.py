@@ -7,7 +7,7 @@ import numpy as np
 
 from mipsched.closure.program import Program, SideRows
 from mipsched.closure.pseudoflow import Graph, max_closure
-from mipsched.closure.rounding import Choice
+from mipsched.closure.rounding import Levels
 from mipsched.mine.layout import Layout
 from mipsched.mine.problem import Limit, Problem
 from mipsched.mine.schedule import Schedule
@@ -34,11 +34,6 @@ class Reduced:
         period[self.kept] = stage
         return period
 
-    def whole_schedule(self, choice: Choice) -> Schedule:
-        route = np.zeros(len(self.layout.unit_of_lot), dtype=np.int32)
-        route[self.kept[self.layout.unit_of_lot]] = choice.option
-        return self.layout.whole_schedule(self.periods(choice.stage), route)
-
     def schedule(self, shares: Floats) -> Schedule:
         every = np.zeros((len(self.layout.unit_of_lot), *shares.shape[1:]))
         every[self.kept[self.layout.unit_of_lot]] = shares
@@ -50,6 +45,16 @@ def reduced_program(layout: Layout, may_drop: bool = True) -> Reduced:
     if may_drop:
         kept = ~_outside_ultimate_pit(layout.problem, program)
     return Reduced(layout, kept, program.restricted(kept))
+
+
+def levels_of(layout: Layout, kept: Bools | None = None) -> Levels | None:
+    """The limits on benches, if there are any."""
+    problem = layout.problem
+    if problem.max_active_benches is None and problem.max_benches_sunk is None:
+        return None
+    every = int(layout.bench.max()) + 1
+    bench = layout.bench if kept is None else layout.bench[kept]
+    return Levels(bench, problem.max_active_benches or every, problem.max_benches_sunk or every)
 
 
 def program_of(layout: Layout) -> Program:

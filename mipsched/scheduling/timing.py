@@ -1,15 +1,16 @@
 """Earliest and latest starts, from what must be mined above a unit and what waits below it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mipsched.closure.program import Program
+from mipsched.mine.layout import Layout
 from mipsched.mine.precedence import Precedence
 from mipsched.support.arrays import Floats, Ints
 
 MOST_UNITS = 25_000  # cones take a bit for each pair of units
-_ROUNDING = 1 + 2e-6  # the checker lets a limit be missed by a millionth
+ROUNDING = 1 + 2e-6  # the checker lets a limit be missed by a millionth
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,27 @@ def graph_of(program: Program) -> Precedence:
     return Precedence(program.start, program.needs)
 
 
-def earliest_starts(program: Program, divisible: bool) -> Ints:
+def start_windows(
+    program: Program, layout: Layout, strengthen: tuple[str, ...] | None
+) -> tuple[Ints, Ints]:
+    """Each unit's earliest and latest start, as far as `strengthen` asks; None asks for all."""
+    earliest, latest = program.earliest, program.latest
+    if strengthen is None or "earliest" in strengthen:
+        earliest = _earliest_starts(program, layout.rules.divisible)
+    if strengthen is None or "latest" in strengthen:
+        latest = _latest_starts(program)
+    return earliest, latest
+
+
+def timed(program: Program, layout: Layout, strengthen: tuple[str, ...] | None) -> Program:
+    """The program with the first and last periods in which each unit can be worked."""
+    earliest, latest = start_windows(program, layout, strengthen)
+    if layout.rules.divisible:
+        latest = latest_finishes(graph_of(program), latest, program.latest)
+    return replace(program, earliest=earliest, latest=latest)
+
+
+def _earliest_starts(program: Program, divisible: bool) -> Ints:
     """A unit waits until the capacity so far can take its cone, and itself if it is whole."""
     capacities = Capacities.of(program)
     if program.nodes > MOST_UNITS or not capacities.least.size:
@@ -47,7 +68,7 @@ def earliest_starts(program: Program, divisible: bool) -> Ints:
     return np.maximum(program.earliest, earliest).astype(np.int32)
 
 
-def latest_starts(program: Program) -> Ints:
+def _latest_starts(program: Program) -> Ints:
     """A unit starts in time to finish what lies below it, and before other rock runs out."""
     capacities, periods = Capacities.of(program), program.stages
     must_finish = (program.latest < periods).all()
@@ -57,7 +78,7 @@ def latest_starts(program: Program) -> Ints:
     below = graph_of(program).reversed.cone_totals(amounts) + amounts
     least_below, most_below = np.hsplit(below, 2)
     elsewhere = capacities.most.sum(axis=0) - most_below
-    demand = capacities.lower.cumsum(axis=0) / _ROUNDING
+    demand = capacities.lower.cumsum(axis=0) / ROUNDING
     latest = np.minimum(
         program.latest, (demand[:, None] <= elsewhere + 1e-6).all(axis=2).sum(axis=0)
     )
@@ -83,6 +104,6 @@ def earliest_after(graph: Precedence, finish: Ints, first: Ints) -> Ints:
 
 def _periods_to_take(needed: Floats, capacity: Floats) -> Ints:
     """The first period, from 0, by whose end the capacity adds up to each row of `needed`."""
-    so_far = capacity.cumsum(axis=0) * _ROUNDING
+    so_far = capacity.cumsum(axis=0) * ROUNDING
     periods = [np.searchsorted(so_far[:, m], needed[:, m]) for m in range(needed.shape[1])]
     return np.max([np.zeros(len(needed), int), *periods], axis=0)

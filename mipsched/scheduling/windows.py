@@ -22,6 +22,14 @@ class Windows:
         self._binaries = float(_FIRST_BINARIES)
         self._next_period = count(stream * self._periods // 2)
 
+    def catch_up(self, guide: Ints, clock: Clock) -> None:
+        """Bring the matrix's solution up to the best schedule, or to `guide` if there is none."""
+        search, best = self._search, self._search.objective
+        if search.schedule is None or best is None or search.user_model is not None:
+            self.adopt(guide, clock)
+        elif best > self._mip.value + 1e-7 * abs(best):
+            self.adopt(search.layout.spans(search.schedule)[0], clock)
+
     def adopt(self, guide: Ints, clock: Clock) -> None:
         """Find a solution of the matrix that starts units in these periods, or else near them."""
         with self._search.phase("windows"):

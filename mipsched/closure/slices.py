@@ -1,0 +1,54 @@
+"""Let a method for whole nodes spread them over stages, by cutting each into a chain of slices."""
+
+import numpy as np
+
+from mipsched.closure.program import Program
+from mipsched.closure.rounding import Choice
+from mipsched.support.arrays import Floats, Ints
+
+
+class Slices:
+    """A node's first slice needs the last slice of each node that it needs."""
+
+    def __init__(self, whole: Program, count: int) -> None:
+        self._whole, self.count = whole, count
+        items = len(whole.node_of_item)
+        node = (whole.node_of_item[:, None] * count + np.arange(count)).ravel()
+        order = np.argsort(node, kind="stable")
+        self._item = np.repeat(np.arange(items), count)[order]
+        self.program = whole if count == 1 else self._sliced(node[order])
+
+    def _sliced(self, node_of_item: Ints) -> Program:
+        whole, count = self._whole, self.count
+        every = np.arange(whole.nodes * count)
+        is_first = every % count == 0
+        degree = np.where(is_first, self.repeat(np.diff(whole.start)), 1)
+        needs = np.repeat(every - 1, degree)
+        needs[np.repeat(is_first, degree)] = whole.needs * count + count - 1
+        return Program(
+            start=np.concatenate([[0], degree.cumsum()]),
+            needs=needs.astype(np.int32),
+            earliest=self.repeat(whole.earliest),
+            latest=self.repeat(whole.latest),
+            node_of_item=node_of_item,
+            allowed=whole.allowed[self._item],
+            value=whole.value[self._item] / count,
+            usage=whole.usage[self._item] / count,
+            rows=whole.rows,
+        )
+
+    def repeat(self, by_node: np.ndarray) -> np.ndarray:
+        return np.repeat(by_node, self.count)
+
+    def span(self, choice: Choice) -> tuple[Ints, Ints]:
+        """Each node's first and last stage."""
+        stage = choice.stage.astype(np.int32)
+        return stage[:: self.count], stage[self.count - 1 :: self.count]
+
+    def shares(self, choice: Choice) -> Floats:
+        """A choice for the slices, as the whole items' shares [item, stage, option]."""
+        items, stages, options = self._whole.value.shape
+        stage = choice.stage[self.program.node_of_item]
+        slot = (self._item * stages + stage) * options + choice.option
+        taken = np.bincount(slot[stage < stages], minlength=items * stages * options)
+        return taken.reshape(items, stages, options) / self.count
