@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from mipsched.closure.decomposition import relax
 from mipsched.formulations.catalogue import Formulation
 from mipsched.mine.problem import Problem
-from mipsched.scheduling.mip import Mip
+from mipsched.scheduling.mip import Mip, strengthened
 from mipsched.scheduling.program import reduced_program
 from mipsched.scheduling.search import Event, Search
 from mipsched.scheduling.settings import Settings
@@ -45,7 +45,7 @@ def model_facts(
         ):
             layout, limit = layout_for(problem, formulation), clock.within(settings.time_limit)
             search = Search(layout, formulation, settings, limit, on_progress)
-            matrix = _built(search, form, solver, facts)
+            matrix = _built(search, form, facts)
             search.announce("LP bound")
             limit = clock.within(settings.time_limit)
             if _engine_has_same_relaxation(search, form):
@@ -57,19 +57,19 @@ def model_facts(
     return facts
 
 
-def _built(search: Search, form: str, solver: Solver, facts: ModelFacts) -> Matrix | None:
-    strengthen = search.settings.strengthen or ()
+def _built(search: Search, form: str, facts: ModelFacts) -> Matrix | None:
     try:
-        mip = Mip(search, form)
+        if search.formulation.user_builder:
+            with search.phase("build"), search.clock.enforced():
+                search.use_model(search.formulation.build(search.layout))
+        mip = Mip(search, form, search.user_model)
     except OutOfTime:
         facts.note = "Time ran out while the model was built for its size."
         return None
     except InputError as error:
         facts.note = str(error)
         return None
-    if {"earliest", "latest"} & set(strengthen):
-        mip.restrict_starts(strengthen)
-    matrix = mip.with_inequalities(solver, strengthen)
+    matrix = strengthened(mip)
     facts.size, facts.build_seconds = matrix.size, round(search.seconds["build"], 3)
     return matrix
 
