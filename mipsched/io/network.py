@@ -29,7 +29,7 @@ _MINE_KEYS = [
 
 
 def load_network(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Network:
-    """Read a network (.toml) or a pooling problem (.json). `overrides` maps dotted keys to values."""
+    """Read a network (.toml) or a pooling problem (.json), with `overrides` by dotted key."""
     path = Path(path)
     is_json = kind_of(path) == ".json"
     content = read_json(path) if is_json else _read_toml(path)
@@ -67,11 +67,11 @@ def _read_mine(mine: dict[str, Any], key: str, path: Path, periods: Any) -> list
         raise InputError(f"{key}: give either 'blocks' or 'synthetic'.")
     schedule = mine.get("schedule")
     column = schedule if isinstance(schedule, str) else None
-    part, files = "slopes.", []
+    part, files = ".slopes", list[Path]()
     try:
         slopes = Slopes.model_validate(given["slopes"]) if "slopes" in given else None
         if "synthetic" in given:
-            part = "synthetic."
+            part = ".synthetic"
             asked = Synthetic.model_validate(given["synthetic"])
             deposit = generate(asked, periods if type(periods) is int else 1)
         else:
@@ -79,10 +79,7 @@ def _read_mine(mine: dict[str, Any], key: str, path: Path, periods: Any) -> list
             deposit, files = _read_blocks(given, column, path)
         mine["precedence"] = slopes and precedence_of(slopes, deposit)
     except ValidationError as error:
-        lines = explained(error).splitlines()
-        raise InputError(
-            "\n".join(f"{key}.{part}{line}" for line in lines).replace(".unk", ": unk")
-        ) from None
+        raise InputError(explained(error, key + part)) from None
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     mine["deposit"] = deposit

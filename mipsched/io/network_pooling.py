@@ -114,7 +114,8 @@ def _nodes(given: _Pooling, qualities: list[str]) -> dict[str, dict[str, Any]]:
         lowest, highest = product.quality_lower or {}, product.quality_upper or {}
         for unknown in {*lowest, *highest} - set(qualities):
             raise InputError(
-                f"products.{product.name}: unknown quality '{unknown}'. {suggest(unknown, qualities)}"
+                f"products.{product.name}: unknown quality '{unknown}'. "
+                f"{suggest(unknown, qualities)}"
             )
         limits = {"tonnes": _limit(product.lower or None, product.upper)} | {
             f"{_of('here', it)} / tonnes": _limit(lowest.get(it), highest.get(it))

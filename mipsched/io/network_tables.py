@@ -15,7 +15,7 @@ def flows_table(run: Run) -> pd.DataFrame:
     """One row for each arc, period and scenario in which anything flows."""
     program = run.simulator.program
     amounts = run.registers[:, np.array(list(program.arcs.values()))].transpose(3, 0, 1, 2)
-    scenario, period, arc = amounts.any(axis=3).nonzero()
+    scenario, period, arc = np.nonzero(amounts.any(axis=3))
     source, target = np.array(list(program.arcs), dtype=object)[arc].T
     where = zip(FLOW_COLUMNS, (source, target, period + 1, scenario + 1), strict=True)
     carried = zip(program.layout.attributes, amounts[scenario, period, arc].T, strict=True)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mipsched.network.kernels import REDIRECT, Blocks, Walk, wander
+from mipsched.network.arrays import Blocks, Walk
+from mipsched.network.kernels import REDIRECT, wander
 from mipsched.network.simulator import Run, Simulator
 from mipsched.network.yields import Schedules, Yields
 from mipsched.support.arrays import Floats, Ints

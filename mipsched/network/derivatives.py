@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mipsched.network.kernels import Parcels, Wiring
+from mipsched.network.arrays import Parcels, Wiring
 from mipsched.network.tape import NOTHING, Code, Op
 from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.kernels import inlined, kernel

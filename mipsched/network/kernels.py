@@ -4,77 +4,17 @@ Registers are [period, register, scenario]: each step of the tape runs over all 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from mipsched.network.arrays import Blocks, Parcels, Tariff, Walk, Wiring
 from mipsched.network.tape import NOTHING, Code, Op
-from mipsched.support.arrays import Bools, Floats, Ints
+from mipsched.support.arrays import Floats, Ints
 from mipsched.support.kernels import inlined, kernel
 
 MOVE_BLOCKS, SWAP_BLOCKS, REDIRECT = 0, 1, 2  # the neighbourhoods
 _CONE_CHANCE = 0.25  # that a move may drag other blocks along
 _TRIES = 400  # random draws in search of a block that can move
-
-
-class Wiring(NamedTuple):
-    """Where a period's inputs and outputs lie among its registers."""
-
-    code: Code
-    feeds: Ints  # [feed, attribute]
-    brought: Ints  # [stock]
-    carried: Ints  # [stock]
-    splits: Ints  # [split]
-    split_share: Ints  # [period, split]: its place among one scenario's shares, or -1
-    cash: int
-    excess: Ints  # [side]
-    exponent: Floats  # [side]
-    weight: Floats  # [period, side]: a soft limit's cost, or the search's charge on a hard one
-
-
-class Parcels(NamedTuple):
-    """What the mines yield, in the lots for which a destination is chosen."""
-
-    amounts: Floats  # [parcel, attribute, scenario]
-    period: Ints  # [parcel]
-    start: Ints  # [parcel + 1]: its options, which are the first shares of a solution
-    feed: Ints  # [option]
-
-
-class Blocks(NamedTuple):
-    """The blocks whose periods may change."""
-
-    amounts: Floats  # [block, attribute, scenario]
-    cluster: Ints  # [block, scenario]
-    parcel: Ints  # [cluster, period]; -1 while the mine is closed
-    link_start: Ints  # [2, block + 1]: into `links`, for predecessors and for successors
-    links: Ints
-
-
-class Walk(NamedTuple):
-    """The state of a local search, and its scratch space."""
-
-    registers: Floats
-    worth: Floats  # [period], summed over scenarios
-    choice: Ints  # [parcel]: its option
-    period: Ints  # [block]; the number of periods means never
-    inputs: Ints  # the registers that a move may change
-    saved: Floats  # [period, input, scenario], for the touched periods
-    touched: Bools  # [period]
-    trial_worth: Floats  # [period]
-    lane_worth: Floats  # [scenario]
-    moved: Ints  # [most blocks in a move, 2]: block and former period
-
-
-class Tariff(NamedTuple):
-    """A network without stocks, linearised in its feeds. Its limits keep their corners."""
-
-    feed: Ints  # [period, cluster]
-    price: Floats  # [period, feed, attribute, scenario]
-    term: Ints  # [term, 2]: a side, and an attribute that moves it
-    slope: Floats  # [period, feed, term, scenario]
-    charge: Floats  # [period, side, scenario]: for a unit of excess
-    excess: Floats  # [period, side, scenario]
 
 
 @kernel
@@ -226,7 +166,7 @@ def _added(total: float, amount: float) -> float:
 
 @kernel
 def _shift(
-    wiring: Wiring, parcels: Parcels, blocks: Blocks, walk: Walk, count: int, book: bool
+    wiring: Wiring, parcels: Parcels, blocks: Blocks, walk: Walk, count: int, book: np.bool_
 ) -> None:
     """Carry the moved blocks between periods: in the feeds, or with `book` in the parcels."""
     r, amounts = walk.registers, blocks.amounts
@@ -379,7 +319,9 @@ def wander(
 
 
 @kernel
-def _priced_gain(tariff: Tariff, blocks: Blocks, period: Ints, moved: Ints, fed: Ints) -> float:
+def _priced_gain(
+    tariff: Tariff, blocks: Blocks, period: Ints, moved: Ints, fed: np.ndarray
+) -> float:
     """Carry the `moved` blocks from their former periods, updating `tariff.excess`."""
     feed_of, price, term, slope, charge, excess = tariff
     amounts, cluster, gain = blocks.amounts, blocks.cluster, 0.0
@@ -414,7 +356,7 @@ def wander_at_prices(
     gains: Floats,
     rng: np.random.Generator,
 ) -> None:
-    """As `wander`, for blocks only and at a fraction of the cost. Only the periods are kept up."""
+    """As `wander`, for blocks alone and much faster. Only the periods are kept up to date."""
     period, moved, periods = walk.period, walk.moved, len(walk.worth)
     excess = tariff.excess.reshape((periods, -1))
     agreed, fed = excess.copy(), np.zeros(len(walk.lane_worth), np.uint32)

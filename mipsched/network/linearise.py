@@ -161,7 +161,7 @@ class Linearisation:
         self._row_upper = np.concatenate([balanced, np.full(len(flowing), np.inf), -now])
         self._objective = np.append(cash.sum(axis=0), -cost) / simulator.scenarios
         self._objective[np.abs(self._objective) < _NEGLIGIBLE * scales.money] = 0
-        self._offset = self.run.merit + cost @ np.maximum(now, 0) / simulator.scenarios
+        self._offset = self.run.merit + float(cost @ np.maximum(now, 0)) / simulator.scenarios
 
     def matrix(self, radius: Floats) -> Matrix:
         """The LP within a trust region. Its objective predicts the merit after the step."""

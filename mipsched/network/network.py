@@ -79,7 +79,11 @@ class Network:
             name: np.mean([self.layout.series(path, name) for path in it.paths], axis=0)
             for name, it in given.parameters.items()
         }
-        return Network(**self._keys | {"mines": mines, "parameters": parameters})
+        return self.with_keys(mines=mines, parameters=parameters)
+
+    def with_keys(self, **keys: Any) -> "Network":
+        """A new network in which these top-level keys are replaced."""
+        return Network(**self._keys | {"input_hash": self.input_hash} | keys)
 
     def _count_paths(self) -> int:
         counts = {name: len(it.paths) for name, it in self.description.parameters.items()}
@@ -121,15 +125,17 @@ def check_format(number: Any, what: str) -> None:
         )
 
 
-def explained(error: ValidationError) -> str:
+def explained(error: ValidationError, within: str = "") -> str:
     """Every fault, one a line, each with its key."""
     lines = []
     for fault in error.errors():
-        key = ".".join(step for step in fault["loc"] if isinstance(step, str))
+        key = ".".join(step for step in (within, *fault["loc"]) if step and isinstance(step, str))
         cause = fault["msg"].removeprefix("Value error, ")
         if fault["type"] == "missing":
             cause = "this key is missing. Add it."
         elif fault["type"] in ("model_type", "dict_type"):
             cause = "this should be a table of keys."
+        elif fault["type"] == "extra_forbidden":
+            cause = "unknown key. Check its spelling."
         lines.append(f"{key}: {cause}" if key else cause)
     return "\n".join(list(dict.fromkeys(lines))[:20])

@@ -3,7 +3,8 @@
 import numpy as np
 
 from mipsched.network.anneal import NEIGHBOURHOODS, Solution, Walker
-from mipsched.network.kernels import REDIRECT, Blocks, Tariff, wander_at_prices
+from mipsched.network.arrays import Blocks, Tariff
+from mipsched.network.kernels import REDIRECT, wander_at_prices
 from mipsched.network.pricing import feed_slopes
 from mipsched.network.simulator import Run
 from mipsched.support.arrays import Floats, Ints
@@ -35,7 +36,7 @@ def tariff_at(run: Run, blocks: Blocks, choice: Ints) -> Tariff:
     simulator, wiring = run.simulator, run.simulator.wiring
     _, prices = run.slopes(np.zeros(run.excess.shape))
     slopes = feed_slopes(run)
-    side, attribute = slopes.any(axis=(1, 2, 4)).nonzero()
+    side, attribute = np.nonzero(slopes.any(axis=(1, 2, 4)))
     power, small = wiring.exponent[:, None], _SMALL_MISS * simulator.scales.sides[:, None]
     charge = wiring.weight[..., None] * power * np.maximum(run.excess, small) ** (power - 1)
     return Tariff(

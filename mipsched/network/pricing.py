@@ -7,10 +7,10 @@ from scipy import sparse
 
 from mipsched.mine.precedence import Precedence
 from mipsched.mine.problem import Cash, Limit, Problem
+from mipsched.network.arrays import Blocks
 from mipsched.network.derivatives import jacobian
-from mipsched.network.kernels import Blocks
 from mipsched.network.simulator import Run, Simulator
-from mipsched.support.arrays import Floats
+from mipsched.support.arrays import Floats, Ints
 
 _BLUR = 0.05
 _USUAL_MISS = 0.03  # of a limit's size: where a penalty with an exponent is given its slope
@@ -87,7 +87,7 @@ def priced_problem(run: Run, blocks: Blocks) -> Problem:
     )
 
 
-def _cluster_of_option(simulator: Simulator, blocks: Blocks) -> Floats:
+def _cluster_of_option(simulator: Simulator, blocks: Blocks) -> Ints:
     """-1 for the options of a mine whose schedule is fixed."""
     cluster, period = (blocks.parcel >= 0).nonzero()
     of_parcel = np.full(len(simulator.parcels.period), -1)

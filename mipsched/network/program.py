@@ -164,7 +164,7 @@ class Program:
 
     def _figure(self, by_period: Floats) -> int:
         if (by_period == by_period.flat[0]).all():
-            return self.tape.constant(by_period.flat[0])
+            return self.tape.constant(float(by_period.flat[0]))
         self.figures[register := self.tape.input()] = np.atleast_2d(by_period)
         return register
 

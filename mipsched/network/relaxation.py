@@ -6,6 +6,7 @@ Every real solution is one of these, so the LP's optimum bounds them all.
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -62,7 +63,7 @@ class _Builder:
         self.flows: list[Form] = [{1 + share: 1.0} for share in range(simulator.policy_size)]
         self.stream_of = {split: it for it in simulator.program.streams for split in it.splits}
         start = simulator.parcels.start.tolist()
-        for first, end in zip(start, start[1:], strict=False):
+        for first, end in pairwise(start):
             self.rows.append(({ONE: -1.0} | dict.fromkeys(range(1 + first, 1 + end), 1.0), True))
         for scenario in range(simulator.scenarios):
             stocks: list[Form | None] = [{} for _ in simulator.wiring.carried]

@@ -28,11 +28,11 @@ def _as_text(given: Any) -> Any:
 
 def _table_with(key: str) -> BeforeValidator:
     """Lets `x = 3` stand for `x = { key = 3 }`."""
-    return BeforeValidator(lambda given: given if isinstance(given, dict) else {key: given})
+    return BeforeValidator(lambda given: given if isinstance(given, dict | Entry) else {key: given})
 
 
 def _periods(given: Any) -> Any:
-    return given if isinstance(given, dict) else {"only": _listed(given)}
+    return given if isinstance(given, dict | Periods) else {"only": _listed(given)}
 
 
 Series = Annotated[list[float], BeforeValidator(_listed), Field(min_length=1)]  # one, or by period
@@ -55,9 +55,9 @@ class Entry(BaseModel):
 
 
 class Periods(Entry):
-    first: int = Field(1, ge=1)
-    last: int | None = Field(None, ge=1)
-    step: int = Field(1, ge=1)
+    first: int = Field(default=1, ge=1)
+    last: int | None = Field(default=None, ge=1)
+    step: int = Field(default=1, ge=1)
     only: list[Annotated[int, Field(ge=1)]] | None = None
 
 
@@ -71,7 +71,7 @@ class Limit(Entry):
     max: Series | None = None
     shortfall: Cost | None = None
     surplus: Cost | None = None
-    exponent: float = Field(1.0, ge=1, le=8)
+    exponent: float = Field(default=1.0, ge=1, le=8)
     risk_discount_rate: Rate | None = None
     periods: When | None = None
 
@@ -106,7 +106,7 @@ class Node(Place):
     kind: Literal["supply", "stockpile", "pile", "plant", "dump", "market"]
     to: Names = []
     outputs: dict[str, Output] = {}
-    lag: int = Field(0, ge=0)
+    lag: int = Field(default=0, ge=0)
     tonnes: Series | None = None  # a supply's offer in each period; a stockpile's opening stock
     per_tonne: dict[str, Expression] = {}
 
@@ -141,7 +141,7 @@ class Node(Place):
 class Material(Entry):
     to: Names
     where: Expression = "1"
-    clusters: int = Field(1, ge=1)
+    clusters: int = Field(default=1, ge=1)
     by: Names | None = None  # expressions to cluster on; None is every attribute, per tonne
 
 
@@ -188,12 +188,12 @@ def _one_path(given: Any) -> Any:
 class Description(Entry):
     format: int = 1
     name: str = "network"
-    periods: int = Field(1, ge=1, le=10_000)
+    periods: int = Field(default=1, ge=1, le=10_000)
     discount_rate: Rate = 0.0
     risk_discount_rate: Rate = 0.0
     attributes: Names = []
     policy: Literal["cluster", "block"] = "cluster"
-    max_scenarios: int = Field(100, ge=1)
+    max_scenarios: int = Field(default=100, ge=1)
     parameters: dict[str, Annotated[Parameter, BeforeValidator(_one_path)]] = {}
     tables: dict[str, Table] = {}
     mines: dict[str, Mine] = {}

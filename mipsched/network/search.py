@@ -17,7 +17,7 @@ from mipsched.support.clock import Clock
 log = logging.getLogger("mipsched")
 
 _LARGEST_LP = 4_000  # rows and columns: beyond this a single solve takes seconds
-_ASCENT_STEPS = 10_000
+_ASCENT_STEPS = 5000
 _PROGRESS = 1e-3  # a start that gains less than this share of the objective counts as idle
 _PATIENCE = {"streams": 100, "policy": 8, "large": 1}  # idle starts in a row, at least
 _HOT_SWEEPS = 100

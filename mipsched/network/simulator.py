@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from mipsched.network import derivatives, kernels
-from mipsched.network.kernels import Parcels, Wiring
+from mipsched.network.arrays import Parcels, Wiring
 from mipsched.network.program import Program
 from mipsched.network.yields import Schedules, Yields
 from mipsched.support.arrays import Bools, Floats, Ints

@@ -9,6 +9,7 @@ import numpy as np
 from mipsched.network.linearise import Freedom, Linearisation
 from mipsched.network.simulator import TOLERANCE, Run, better
 from mipsched.solvers.lp import solve_lp
+from mipsched.support.arrays import Floats
 from mipsched.support.clock import Clock
 
 Item = TypeVar("Item")
@@ -52,7 +53,8 @@ def _climb_at_fixed_charges(
     not a vertex is then closed in on without slowing the other shares.
     """
     simulator, best = run.simulator, run
-    radius, previous = np.full(len(freedom.shares), largest), np.zeros(len(freedom.shares))
+    radius: Floats = np.full(len(freedom.shares), largest)
+    previous: Floats = np.zeros(len(radius))
     model, basis = None, None
     for _ in range(_MOST_STEPS):
         if clock.expired:

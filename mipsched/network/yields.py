@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mipsched.network.kernels import Parcels
+from mipsched.network.arrays import Parcels
 from mipsched.network.network import Network
 from mipsched.network.orebody import Orebody
 from mipsched.network.policy import Clusters, MinePolicy, Policy, classify

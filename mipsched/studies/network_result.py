@@ -122,7 +122,7 @@ class BlendResult:
 
     @cached_property
     def information(self) -> dict[str, float] | None:
-        """The value of perfect information. `value` is the gain found; bounds limit it to `low`..`high`."""
+        """Perfect information: the `value` found, and the `low` and `high` that bounds prove."""
         if self.wait_and_see is None or self.objective is None:
             return None
         low, high = self.wait_and_see.gain_over(Interval.of_solve(self.objective, self.bound))

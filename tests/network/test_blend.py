@@ -32,7 +32,10 @@ TINY_NICKEL = {
     "mines.laterite.synthetic.blocks": 500,
     "mines.laterite.synthetic.tonnes": 9500,
 }
+TINY_NICKEL |= {f"mines.laterite.materials.{it}_grade.clusters": 3 for it in ("low", "high")}
+TINY_NICKEL |= {f"mines.laterite.synthetic.{it}realizations": 2 for it in ("", "test_")}
 TINY_COPPER = {"periods": 3, "mines.pit.synthetic.blocks": 150, "mines.pit.synthetic.tonnes": 5e5}
+TINY_COPPER["mines.pit.synthetic.realizations"] = 3
 
 
 @pytest.fixture(autouse=True)
@@ -190,16 +193,16 @@ def test_the_subproblem_is_a_pyomo_model(models):
     assert answer.objective == pytest.approx(result.objective)
 
 
-def test_a_saved_policy_gives_the_held_out_result_on_those_blocks(models, tmp_path):
+def test_a_saved_policy_gives_the_held_out_result_on_those_blocks(models, tmp_path, monkeypatch):
     network = load_network(models / "nickel_small.toml", TINY_NICKEL)
+    monkeypatch.setitem(search._PATIENCE, "policy", 0)
     result = blend(network, threads=2)
     result.save(tmp_path)
     deposit = network.description.mines["laterite"].deposit
     unseen = replace(deposit, grades={**deposit.grades, **deposit.held_out}, held_out={})
-    keys = network._keys | {
-        "mines": {"laterite": network._keys["mines"]["laterite"] | {"deposit": unseen}}
-    }
-    applied = blend(Network(**keys), policy=tmp_path / "policy.json", threads=1)
+    mine = dict(network.description.mines["laterite"]) | {"deposit": unseen}
+    other = network.with_keys(mines={"laterite": mine})
+    applied = blend(other, policy=tmp_path / "policy.json", threads=1)
     assert applied.objective == pytest.approx(result.held_out.objective)
     assert applied.objective != pytest.approx(result.objective)
     assert result.bound is None
