@@ -8,12 +8,12 @@ from pathlib import Path
 
 import mipsched
 
-DRY_BENCHES = 2  # those below are under water
+DRY_BENCHES = 1  # those below are under water
 PUMPED_OUT = 3  # the first period in which they can be mined
 
 
 def dewatering(problem):
-    """Model 01, in which the deep benches wait for the water table to be lowered."""
+    """Model 01, in which the lower benches wait for the water table to be lowered."""
     model = mipsched.build(problem, "m01")
     wet = problem.ids[problem.deposit.bench >= DRY_BENCHES].tolist()
 

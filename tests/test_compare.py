@@ -155,7 +155,7 @@ def test_users_text_stays_text(iron, tmp_path):
 
 def test_the_examples_constraint_binds_and_is_kept(iron, papers):
     def wet_periods(result):
-        return result.schedule.period[iron.deposit.bench[result.schedule.block] >= 2]
+        return result.schedule.period[iron.deposit.bench[result.schedule.block] >= 1]
 
     result = mipsched.solve(iron, runpy.run_path(EXAMPLE)["dewatering"](iron), **QUICK)
     assert wet_periods(papers.results[0]).min() < 3
@@ -178,7 +178,7 @@ def test_the_command_runs_a_plugin_and_writes_every_file(cli, iron, tmp_path):
         result = mipsched.Result.load(tmp_path / "out" / run["folder"])
         assert result.objective == run["npv"] and f"{run['npv']:,.0f}" in done.stdout
         early = result.schedule.block[result.schedule.period < 3]
-        assert run["model"] == "m04" or iron.deposit.bench[early].max() < 2
+        assert run["model"] == "m04" or iron.deposit.bench[early].max() < 1
 
 
 def test_minelib_gets_its_own_model(data):
