@@ -33,7 +33,7 @@ def realizations(
         settings = Settings(model, method, solver, gap, time_limit, seed, threads)
         overrides = parse_overrides(changes)
         problem = load(source, overrides)
-        timing = problem.plan and problem.plan.schedule
+        timing = problem.plan.schedule if problem.plan else None
         within_pit = timing is not None and timing.within == "ultimate_pit"
         if within_pit:  # each case has a pit of its own
             problem = load(source, {**overrides, "schedule.within": "all"})

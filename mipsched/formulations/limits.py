@@ -136,7 +136,7 @@ def add_general_constraints(model: Model, layout: Layout) -> None:
             float(general.coefficient[entry]) * share(lot, route, int(general.period[entry]) + 1)
             for entry in np.flatnonzero(general.row == row)
             for lot in [layout.lot_of_block[general.block[entry]]]
-            for route in np.flatnonzero(layout.allowed[lot])
+            for route in np.flatnonzero(layout.allowed[lot]).tolist()
             if layout.route_taken[general.block[entry], route] == general.route[entry]
         )
 

@@ -44,7 +44,9 @@ def add_dumping(model: Model, layout: Layout) -> None:
     pieces = [
         (int(problem.ids[b]), problem.routes[d], int(s) + 1) for s, b, d in zip(*where, strict=True)
     ]
-    source = dict(zip(pieces, zip(layout.lot_of_block[block], route, strict=True), strict=True))
+    source = dict(
+        zip(pieces, zip(layout.lot_of_block[block], route.tolist(), strict=True), strict=True)
+    )
     model.ore = pyo.Set(dimen=3, initialize=pieces)
     model.scenarios = pyo.RangeSet(problem.scenarios)
     model.dumped = pyo.Var(model.ore, model.periods, within=pyo.UnitInterval)

@@ -99,7 +99,7 @@ class Dumping:
     def _rebate(self, weights: Floats, prices: Floats) -> Floats:
         """[lot, period, route]"""
         rebate = np.zeros((self._problem.periods, *self._problem.allowed.shape))
-        for s in np.flatnonzero(weights):
+        for s in np.flatnonzero(weights).tolist():
             charge = -self._gain(s)
             for index in np.flatnonzero(self._scenario == s):
                 charge += np.multiply.outer(prices[:, index], self._amount(self._rows[index]))

@@ -41,7 +41,10 @@ def mine_of(layout: Layout) -> Mine:
         return np.ascontiguousarray(values, kind)
 
     return Mine(
-        *(array(it, np.int64) for it in (program.start, program.needs, *program.needed_by)),
+        start=array(program.start, np.int64),
+        needs=array(program.needs, np.int64),
+        needed_start=array(program.needed_by[0], np.int64),
+        needed_by=array(program.needed_by[1], np.int64),
         latest=array(program.latest, np.int64),
         allowed=array(layout.allowed, np.bool_),
         uncertain=np.flatnonzero(layout.allowed.sum(axis=1) > 1),
@@ -86,7 +89,7 @@ class GoalChain:
 
     def __init__(self, mine: Mine, start: Choice, tuning: Tuning, seed: int) -> None:
         self._mine, self._tuning = mine, tuning
-        self._random = np.array([seed], dtype=np.uint64)
+        self._random: Any = np.array([seed], dtype=np.uint64)
         period, route = start.stage.astype(np.int16), start.option.astype(np.int16)
         periods, block = len(mine.sides), np.arange(len(period))
         in_period = (period == np.arange(periods)[:, None]) * 1.0

@@ -170,7 +170,7 @@ def _draw_reclassing(mine: Mine, state: State, tuning: Tuning, random: Ints, mov
 def _below(random: Ints, limit: int) -> int:
     """A whole number from 0 up to `limit`, by a 64-bit linear congruential generator."""
     random[0] = random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64((random[0] >> np.uint64(32)) * np.uint64(limit) >> np.uint64(32))
+    return np.int64(random[0] >> np.uint64(34)) * limit >> 30  # type: ignore[return-value]
 
 
 @step

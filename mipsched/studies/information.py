@@ -21,20 +21,22 @@ _STOCHASTIC_SHARE = 0.25  # of the time; the cases share the rest
 
 @dataclass(frozen=True, eq=False)
 class Information:
-    """Each interval holds the figure that exact solves would give."""
+    """The intervals narrow with the solves' gaps."""
 
     stochastic: Interval  # the best that one schedule can do over all realizations
     wait_and_see: Interval  # with the best schedule for each realization
     mean_grade: float | None  # the mean-grade schedule over the realizations; -inf if infeasible
     mean_grade_gap: float | None  # of its own solve, on mean grades
+    mean_grade_slack: float  # the same gap, in money
     mean_grade_schedule: Schedule | None
 
     @property
     def vss(self) -> Interval:
-        """Against the mean-grade schedule that was found. Another as good may fare otherwise."""
-        if self.mean_grade is None or self.stochastic.low == -math.inf:
+        """Against the mean-grade schedule that was found, give or take its own solve's gap."""
+        slack = self.mean_grade_slack
+        if self.mean_grade is None or math.inf in (slack, -self.stochastic.low):
             return Interval(0.0, math.inf)
-        return self.stochastic.gain_over(Interval(self.mean_grade, self.mean_grade))
+        return self.stochastic.gain_over(Interval(self.mean_grade - slack, self.mean_grade + slack))
 
     @property
     def evpi(self) -> Interval:
@@ -59,14 +61,18 @@ def value_of_information(
     mean, *foreseen = side_by_side(_solved, cases, settings.cores, clock)
 
     on_mean = None if mean.schedule is None else check(problem, mean.schedule, rules)
+    mean_grade, solved = None, Interval.of_solve(mean.objective, mean.bound)
+    if on_mean is not None:
+        mean_grade = on_mean.objective if on_mean.feasible else -math.inf
     at_hand = (whole.checked, on_mean, check(problem, given, rules))
     feasible = [it for it in at_hand if it is not None and it.feasible]
     best = max((it.objective for it in feasible), default=None)
     return Information(
         stochastic=Interval.of_solve(best, whole.bound),
         wait_and_see=_wait_and_see(problem, formulation, foreseen, feasible),
-        mean_grade=on_mean and (on_mean.objective if on_mean.feasible else -math.inf),
+        mean_grade=mean_grade,
         mean_grade_gap=mean.gap,
+        mean_grade_slack=solved.high - solved.low,
         mean_grade_schedule=mean.schedule,
     )
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mipsched.closure.pseudoflow import Graph, max_closure
+from mipsched.io.schedule_file import schedule_table
 from mipsched.mine.check import Check, check
 from mipsched.mine.economics import block_values, make_problem
 from mipsched.mine.plan import METAL_PER_TONNE
@@ -110,7 +111,8 @@ def plan_case(case: OwnPitCase, clock: Clock | None = None) -> Planned:
     is_ore = _feed(outcome.problem)[found.block, found.route] > 0
     schedule = replace(found, block=np.flatnonzero(scope)[found.block])
     figures |= _schedule_figures(outcome.checked)
-    return Planned(case.name, figures, pit, schedule, is_ore, outcome.checked.table())
+    table = schedule_table(outcome.problem, found)
+    return Planned(case.name, figures, pit, schedule, is_ore, outcome.checked.table(), table)
 
 
 def _restricted(problem: Problem, keep: Bools) -> Problem:

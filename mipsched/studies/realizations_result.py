@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mipsched.io.schedule_file import COLUMNS, schedule_table
+from mipsched.io.schedule_file import COLUMNS
 from mipsched.mine.problem import Problem
 from mipsched.mine.schedule import Schedule
 from mipsched.studies.profiles import spread
@@ -30,6 +30,7 @@ class Planned:
     schedule: Schedule | None
     is_ore: Bools | None  # for each row of the schedule
     periods: pd.DataFrame | None = None
+    table: pd.DataFrame | None = None  # the schedule, as in schedule.csv
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,7 @@ def gathered(problem: Problem, planned: list[Planned], mean: Planned, seed: int)
         for name, values in zip(measures, measures.to_numpy().T, strict=True)
     ]
     periods = [(it.name, it.periods) for it in every if it.periods is not None]
-    schedules = [(it.name, schedule_table(problem, it.schedule)) for it in every if it.schedule]
+    schedules = [(it.name, it.table) for it in every if it.table is not None]
     return Realizations(
         name=problem.name,
         unscheduled=[it.name for it in every if it.schedule is None],

@@ -142,3 +142,9 @@ def test_the_commands_write_their_files(cli, tmp_path):
     done = cli("realizations", "tiny.toml", "--set", within, "--gap", 0.5, "--out", "s")
     assert done.returncode == 0 and "strip ratio" in done.stdout
     assert len(pd.read_csv(tmp_path / "s" / "blocks.csv")) == 6
+
+
+def test_the_study_names_destinations_where_blocks_are_reclassified():
+    problem = Tiny(1).problem({"goal": {"npv": 100, "certainty": 0.8}})
+    found = mipsched.realizations(problem, gap=0.5, threads=1)
+    assert "plant" in set(found.schedules["destination"]) <= {"plant", "waste"}

@@ -139,3 +139,18 @@ def test_the_checker_agrees_with_the_independent_verifier_on_copper(data, tmp_pa
     checked = mipsched.check(problem, tmp_path / "schedule.csv")
     assert checked.feasible
     assert checked.objective == pytest.approx(float(said.split()[-1]), rel=1e-9)
+
+
+@pytest.mark.parametrize("by_cuts", [False, True])
+def test_dumping_from_two_plants_with_changing_prices(by_cuts):
+    """No cutoffs, so the schedule names each block's plant. The model and the checker agree."""
+    mill = {"cost": 4, "recovery": {"cu": 1}, "tonnes": {"max": 120}}
+    leach = {"cost": 1, "recovery": {"cu": 0.5}, "metal": {"cu": {"max": 0.9, "surplus": 900}}}
+    options = AVERSE | {"surplus_to_waste": True, "by_cuts": by_cuts}
+    changes = {"destinations": {"mill": mill, "leach": leach}, "grades.cu.price": [900, 1200]}
+    problem = Tiny(5).problem(changes | {"stochastic": options, "schedule.cuts": "cut"})
+    auto, mip = solve(problem), solve(problem, method="mip")
+    assert mip.status == "optimal" and auto.objective == pytest.approx(mip.objective)
+    for result in (auto, mip):
+        assert result.trace["bound"].min() >= mip.objective * (1 - 1e-6)
+    assert mip.periods["ore dumped"].sum() > 0
