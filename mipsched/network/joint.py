@@ -34,11 +34,14 @@ log = logging.getLogger("mipsched")
 _PRICING_ROUNDS = 2
 _ROUND_SHARE = 0.04  # of the time, for the engine in each round
 _ENGINE_SECONDS = 1e-3  # for each block, at most
-_ASCENT_STEPS = 1500
+_ASCENT_STEPS = 1000
 _MOVES_A_BLOCK = 10_000
 _STAGES = 10  # of annealing; the streams are solved again after each
+# Blocks soon fit themselves to a policy, good or bad, so that no single redirection pays.
+# These early stages therefore begin with a policy found afresh.
+_FRESH_POLICY = range(1, 5)
 _MIX = np.array([0.6, 0.3, 0.1])  # move blocks, swap blocks, redirect a cluster
-_HOTTEST, _COLDEST = np.array([1.5, 1.5, 0.2]), 1e-2
+_HOTTEST, _COLDEST = np.array([1.3, 1.3, 0.2]), 1e-2
 _PAPER_MIX = np.array([0.9, 0.0, 0.1])
 _PAPER_RHO = (0.5, 0.005)  # the paper gives no values: these did best of those tried
 
@@ -71,6 +74,9 @@ class Joint:
             priced = stage < _STAGES - 1 and not len(simulator.wiring.carried)
             moves = _MOVES_A_BLOCK * len(self.blocks.cluster) / _STAGES / (1 if priced else 3)
             own = annealing.within(annealing.remaining / (_STAGES - stage))
+            if stage in _FRESH_POLICY and not own.expired:
+                run = _fresh_policy(present.run.simulator, own.within(0.3 * own.remaining))
+                present = Solution(run, present.schedules)
             walk = partial(anneal, mix=_MIX, cooling=_part_of(cooling, stage), moves=moves)
             present = self._walked(present, PricedWalker if priced else Walker, walk, own, 0.7)
             run = climb_by_scenario(present.run, own, self.threads, 0.05, 1e-5)
@@ -130,9 +136,7 @@ class Joint:
             schedules[name] = is_open[np.searchsorted(is_open, own)]
         simulator = replace(self.judge, parcels=self.yields.parcels(schedules))
         clock = self.clock.within(_ROUND_SHARE * self.seconds)
-        run = ascend(
-            simulator.run(simulator.even()), _ASCENT_STEPS, clock.within(0.7 * clock.remaining)
-        )
+        run = _fresh_policy(simulator, clock.within(0.7 * clock.remaining))
         return Solution(redirected(run, self.rng, 10, 0.0, clock), schedules)
 
     def _walked(
@@ -154,6 +158,10 @@ class Joint:
         found = in_parallel(partial(walk, clock=clock), walkers, self.threads)
         self.cut_short |= clock.expired
         return max(found, key=lambda solution: solution.run.merit)
+
+
+def _fresh_policy(simulator: Simulator, clock: Clock) -> Run:
+    return ascend(simulator.run(simulator.even()), _ASCENT_STEPS, clock)
 
 
 def _part_of(cooling: Cooling, stage: int) -> Cooling:

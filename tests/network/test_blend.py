@@ -43,6 +43,7 @@ def few_starts(monkeypatch):
     monkeypatch.setattr(search, "_PATIENCE", {"streams": 10, "policy": 3, "large": 0})
     monkeypatch.setattr(search, "_ASCENT_STEPS", 1000)
     monkeypatch.setattr(joint, "_MOVES_A_BLOCK", 500)
+    monkeypatch.setattr(joint, "_ASCENT_STEPS", 200)
 
 
 def profit_of_pooling(problem, flows):
