@@ -19,7 +19,7 @@ log = logging.getLogger("mipsched")
 _LARGEST_LP = 4_000  # rows and columns: beyond this a single solve takes seconds
 _ASCENT_STEPS = 5000
 _PROGRESS = 1e-3  # a start that gains less than this share of the objective counts as idle
-_PATIENCE = {"streams": 100, "policy": 8, "large": 1}  # idle starts in a row, at least
+_PATIENCE = {"streams": 60, "policy": 8, "large": 1}  # idle starts in a row, at least
 _HOT_SWEEPS = 100
 _MOST_STIFFENINGS = 5
 _RECOURSE_STARTS = 4
@@ -75,28 +75,36 @@ def _attempt(
 ) -> Run:
     rng = np.random.default_rng([seed, number])
     run = simulator.run(_start(simulator, relaxed, best, number, rng))
+    has_policy, hurried = len(simulator.open_parcels) > 0, clock.within(0.6 * clock.remaining)
     if whole_size(simulator) <= _LARGEST_LP:
-        if number > 1:  # a lenient charge lets the search cross ground that breaks a hard limit
-            run = simulator.stiffened(10 ** rng.uniform(-1.5, 0.5)).run(run.shares)
-        run = simulator.run(climb(run, Freedom.of(simulator, policy=True), clock).shares)
-        if not len(simulator.open_parcels):
+        if has_policy and (number % 2 or (number == 0 and relaxed.shares is None)):
+            run = ascend(run, _ASCENT_STEPS // 2, hurried)
+        else:
+            run = _climb_whole(run, number > 1, rng, hurried if has_policy else clock)
+        if not has_policy:
             return run
-        if number % 2:
-            run = ascend(run, _ASCENT_STEPS // 5, clock)
         if number > 1:  # the relaxed optimum is often the same one, so vary how it is made whole
             drawn = run.shares.copy()
             drawn[: simulator.policy_size] /= rng.exponential(size=simulator.policy_size)
-            whole = simulator.run(simulator.rounded(drawn))
+            whole = simulator.stiffened(10 ** rng.uniform(0, 1.5)).run(simulator.rounded(drawn))
             run = redirected(whole, rng, _HOT_SWEEPS, 10 ** rng.uniform(-1, 0), clock)
     elif number == 0 and _separates_by_period(simulator):
-        hurried = clock.within(0.6 * clock.remaining)
         for period in range(simulator.periods):
             freedom = Freedom.of(simulator, policy=True, window=range(period, period + 1))
             fair = hurried.within(hurried.remaining / (simulator.periods - period))
             run = climb(run, freedom, fair, precision=1e-5)
     else:
-        run = ascend(run, _ASCENT_STEPS, clock.within(0.6 * clock.remaining))
+        run = ascend(run, _ASCENT_STEPS, hurried)
     return polish(simulator.run(simulator.rounded(run.shares)), rng, threads, clock)
+
+
+def _climb_whole(run: Run, vary: bool, rng: np.random.Generator, clock: Clock) -> Run:
+    """A varied charge lets some starts cross ground that breaks a hard limit."""
+    judge = run.simulator
+    if vary:
+        run = judge.stiffened(10 ** rng.uniform(-1.5, 0.5)).run(run.shares)
+    precision = 1e-5 if len(judge.open_parcels) else 1e-8  # rounding would waste more digits
+    return judge.run(climb(run, Freedom.of(judge, policy=True), clock, precision=precision).shares)
 
 
 def _separates_by_period(simulator: Simulator) -> bool:

@@ -50,9 +50,11 @@ def blend(
     _check(method, time_limit, gap, seed, threads)
     if policy is not None and deterministic:
         raise InputError("A saved policy is applied as it is. Leave out --deterministic.")
+    reading = clock.elapsed if clock else 0.0
     clock = (clock or Clock()).within(time_limit)
     with clock.stopped_by_ctrl_c():
         study = _Study(method, gap, seed, min(threads or cores(), 64), clock)
+        study.seconds["read"] = reading
         with study.phase("prepare"):
             network = network if isinstance(network, Network) else load_network(network)
             policy = load_policy(policy) if isinstance(policy, str | Path) else policy
@@ -114,7 +116,7 @@ class _Study:
                 foresight = wait_and_see(seen.run, self.seed, self.threads, self.clock)
         status, stopped_by = self._verdict(seen.run)
         method = "policy" if applied else self.method + ", deterministic" * deterministic
-        seconds_by_phase = self.seconds | {"total": self.clock.elapsed}
+        seconds_by_phase = self.seconds | {"total": self.seconds["read"] + self.clock.elapsed}
         bound = self.relaxed.bound
         if bound is not None and seen.run.feasible:
             bound = max(bound, seen.run.objective)  # they may cross by the LP's tolerance

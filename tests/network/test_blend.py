@@ -40,7 +40,7 @@ TINY_COPPER["mines.pit.synthetic.realizations"] = 3
 
 @pytest.fixture(autouse=True)
 def few_starts(monkeypatch):
-    monkeypatch.setattr(search, "_PATIENCE", {"streams": 10, "policy": 3, "large": 0})
+    monkeypatch.setattr(search, "_PATIENCE", {"streams": 10, "policy": 4, "large": 0})
     monkeypatch.setattr(search, "_ASCENT_STEPS", 1000)
     monkeypatch.setattr(joint, "_MOVES_A_BLOCK", 500)
     monkeypatch.setattr(joint, "_ASCENT_STEPS", 200)
@@ -240,3 +240,16 @@ def test_a_stopped_clock_still_gives_an_answer(models):
         for method in ("slp", "pso"):
             result = blend(load_network(models / f"{name}.toml", tiny), method=method, clock=clock)
             assert (result.status, result.stopped_by) == ("feasible", "interrupt")
+
+
+@pytest.mark.parametrize("method", ["slp", "pso"])
+def test_two_mines_with_stocks_are_scheduled_within_a_hard_limit(random_network, method):
+    network = random_network(1, scheduled=False)
+    mines = {
+        name: dict(mine) | {"limits": {"tonnes": {"max": 15}}}
+        for name, mine in network.description.mines.items()
+    }
+    result = blend(network.with_keys(mines=mines), method=method, time_limit=4, threads=2)
+    flows = result.flows[result.flows.source.isin(list(mines))]
+    assert flows.groupby(["source", "period", "scenario"]).tonnes.sum().max() <= 15 + 1e-5
+    assert 3 not in result.schedule.query("mine == 'west'").period.to_numpy()
