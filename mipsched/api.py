@@ -1,7 +1,7 @@
 """The public functions, which mirror the commands."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,8 @@ def solve(
     Ctrl-C ends the search and returns the best schedule so far. `expert` takes `precedence`,
     `strengthen`, `relax`, `solver_options`, `solver_log` and `cbc_path`, as the command does.
     """
+    for name in expert:
+        require_one_of("solve", name, [field.name for field in fields(Settings)])
     settings = Settings(model, method, solver, gap, time_limit, seed, threads, **expert)
     clock = Clock(time_limit)
     with clock.stopped_by_ctrl_c():

@@ -54,7 +54,7 @@ def pit(
 
     if out is not None:
         output_folder(out)
-    result = study.pit(
+    result = study.ultimate_pit(
         source,
         parse_overrides(settings),
         shells=shells,

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from mipsched.io.network_pooling import pooling_keys
-from mipsched.io.plan import _anchored, _override, _read_toml, plan_files
+from mipsched.io.plan import anchored, override, plan_files, read_toml
 from mipsched.io.text import digest, kind_of, read_text
 from mipsched.mine.deposit import Deposit
 from mipsched.mine.plan import Plan
@@ -32,11 +32,11 @@ def load_network(path: str | Path, overrides: Mapping[str, Any] | None = None) -
     """Read a network (.toml) or a pooling problem (.json), with `overrides` by dotted key."""
     path = Path(path)
     is_json = kind_of(path) == ".json"
-    content = read_json(path) if is_json else _read_toml(path)
+    content = read_json(path) if is_json else read_toml(path)
     try:
         keys = {"name": path.stem} | (pooling_keys(content) if is_json else content)
         for key, value in (overrides or {}).items():
-            _override(keys, key, value)
+            override(keys, key, value)
         check_format(keys.get("format", 1), "network")
         files = [path]
         if isinstance(mines := keys.get("mines"), dict):
@@ -114,7 +114,7 @@ def _read_blocks(
         "grades": grades,
         "slopes": given.get("slopes", {"angle": 45}),
     }
-    plan = _anchored(Plan.model_validate(tables), path.parent)
+    plan = anchored(Plan.model_validate(tables), path.parent)
     plan._source = str(path)
     for key, fault in conflicts(plan):
         raise InputError(f"{key}: {fault}")

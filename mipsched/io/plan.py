@@ -41,13 +41,13 @@ def read_plan(source: PlanSource, overrides: Mapping[str, Any] | None = None) ->
         tables, folder, label = copy.deepcopy(dict(source)), Path(), "the plan"
     else:
         path = Path(source)
-        tables, folder, label = _read_toml(path), path.parent, str(path)
+        tables, folder, label = read_toml(path), path.parent, str(path)
         tables.setdefault("name", path.resolve().parent.name if path.stem == "plan" else path.stem)
     for key, value in (overrides or {}).items():
-        _override(tables, key, value)
+        override(tables, key, value)
     if isinstance(number := tables.get("format"), int) and number > 1:
         raise InputError(f"{label}: format {number} is newer than this mipsched reads. Upgrade it.")
-    plan = _anchored(_validated(tables, label), folder)
+    plan = anchored(_validated(tables, label), folder)
     plan._source = label
     return plan
 
@@ -71,7 +71,7 @@ def plan_hash(source: PlanSource, overrides: Mapping[str, Any] | None, plan: Pla
     return digest(own_file + [p for p in plan_files(plan) if p.is_file()], settings.encode())
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     if kind_of(path) in _NOT_PLANS and path.is_file():
         remedy = f"Draft one for these blocks with `mipsched init {path}`."
         if kind_of(path) == ".prec":
@@ -94,7 +94,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}.{remedy}{shown}") from None
 
 
-def _override(tables: dict[str, Any], key: str, value: Any) -> None:
+def override(tables: dict[str, Any], key: str, value: Any) -> None:
     """Set one dotted key, making the tables on the way. None removes it."""
     parts = re.findall(r"\"[^\"]*\"|'[^']*'|[^.]+", key) or [key]
     *parents, last = (part.strip("\"' ") for part in parts)
@@ -184,7 +184,7 @@ def _keys_beside(place: Sequence[Any]) -> list[str]:
     return list(kind.model_fields) if isinstance(kind, type) and issubclass(kind, BaseModel) else []
 
 
-def _anchored(plan: Plan, folder: Path) -> Plan:
+def anchored(plan: Plan, folder: Path) -> Plan:
     def anchor(name: str | Path) -> Path:
         return folder / os.path.expanduser(str(name).replace("\\", "/"))  # noqa: PTH111
 

@@ -96,7 +96,6 @@ class Result:
                 tables[name] = pd.read_csv(
                     path.with_name(f"{name}.csv"),
                     converters={"destination": from_text},
-                    float_precision="round_trip",
                 ).rename(columns=from_text)
         except InputError:
             raise

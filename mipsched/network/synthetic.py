@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from mipsched.mine.deposit import Deposit
-from mipsched.mine.synthetic import _Ground as Ground
+from mipsched.mine.synthetic import Ground as Ground
 from mipsched.mine.synthetic import pit_cells
 from mipsched.network.schema import Entry
 from mipsched.support.arrays import Floats

@@ -113,7 +113,7 @@ class Engine:
         if self._only_guides:
             return
         search.offer(self._coarse.schedule(self._slices.shares(choice)), source)
-        if self._has_shares and (source != "rounding" or search.schedule is None):
+        if self._has_shares and source != "rounding":
             share_out(search, replace(self.reduced, program=self.program), first, last)
 
     @cached_property

@@ -20,8 +20,8 @@ from mipsched.support.clock import Clock
 KINDS = frozenset({"cones", "pairs"})
 MOST_UNITS = 3000  # the rows are dense, and are found with a matrix of all pairs of units
 _VIOLATION = 1e-3
-_MOST_A_PERIOD = 8
-_TOLERANCE = 1e-4
+_MOST_A_PERIOD = 20
+_TOLERANCE = 2e-4
 _STALLED = 1.5e-4  # the search ends when two rounds lower the bound by less than this share
 
 Row = tuple[Floats, Floats, float]  # factors on the units' `mined_by` and `started`, and the bound

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mipsched.formulations.size import require_room
+from mipsched.mine.breach import Breach
 from mipsched.scheduling import timing
 from mipsched.scheduling.inequalities import Inequalities, find_inequalities
 from mipsched.scheduling.model_matrix import ModelMatrix
@@ -34,6 +35,7 @@ class Mip:
             self.model = ModelMatrix(model, search.layout)
         self.matrix = self.model.matrix
         self.x: Floats | None = None
+        self._refused: tuple[Breach, ...] = ()  # what the checker found wrong with `x`
         self.value, self._lock = -math.inf, threading.Lock()
         search.size = dict(self.matrix.size)
 
@@ -64,6 +66,7 @@ class Mip:
                 self.x, self.value = x, value
                 if search.user_model is not None and checked.feasible:
                     self.model.compiled.load(x)
+                self._refused = checked.breaches
 
     def solve_whole(self, solver: Solver, matrix: Matrix, clock: Clock) -> Answer:
         search = self.search
@@ -79,6 +82,8 @@ class Mip:
             raise InputError("The model is unbounded. Give bounds to the variables that you added.")
         report(answer.x, -math.inf if answer.status == "infeasible" else answer.bound)
         search.nodes += answer.nodes
+        if self._refused:
+            search.notes.append(f"The checker refused the solver's best: {self._refused[0]}.")
         return answer
 
 

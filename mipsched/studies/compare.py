@@ -20,7 +20,7 @@ from mipsched.scheduling.solve import METHODS, solve
 from mipsched.studies.comparison import Comparison, Row
 from mipsched.studies.model_facts import ModelFacts, model_facts
 from mipsched.support.clock import Clock, OutOfTime
-from mipsched.support.errors import InputError
+from mipsched.support.errors import InputError, TooLarge
 
 PAPER_MODELS = ("m01", "m02", "m03", "m04")
 _USE_A_SOLVER = ("auto", "mip")
@@ -234,7 +234,7 @@ class _Study:
 def _failure(error: Exception) -> tuple[str, str]:
     if isinstance(error, MemoryError):
         return "too_large", "Memory ran out."
-    return "too_large" if "GB of memory" in str(error) else "refused", str(error)
+    return "too_large" if isinstance(error, TooLarge) else "refused", str(error)
 
 
 def _notes(outcome: Outcome) -> list[str]:

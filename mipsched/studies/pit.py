@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 METHODS = ("pseudoflow", "lp")
 
 
-def pit(
+def ultimate_pit(
     source: "PlanSource | Problem",
     overrides: Mapping[str, Any] | None = None,
     blocks: "pd.DataFrame | None" = None,

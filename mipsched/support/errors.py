@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the place, the cause and the remedy."""
 
 
+class TooLarge(InputError):
+    """The work asked for would not fit in memory."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A remedy for a misspelt name: the nearest right one, or else the choices."""
     by_lower_case = {name.lower(): name for name in known}

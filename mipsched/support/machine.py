@@ -5,7 +5,7 @@ from pathlib import Path
 
 import psutil
 
-from mipsched.support.errors import InputError
+from mipsched.support.errors import TooLarge
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -32,7 +32,7 @@ def free_bytes() -> float:
 def require_memory(needed_bytes: float, what: str, remedy: str) -> None:
     """Refuse work that cannot fit, before it starts."""
     if needed_bytes > (free := free_bytes()):
-        raise InputError(
+        raise TooLarge(
             f"{what} needs about {needed_bytes / 1e9:,.1f} GB of memory, "
             f"and {free / 1e9:,.1f} GB is free. {remedy}"
         )

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mipsched import ultimate_pit
 from mipsched.io.blocks import read_deposit
 from mipsched.io.pit_table import write_block_table
 from mipsched.io.plan import read_plan
 from mipsched.io.vtk import write_vtk
 from mipsched.mine.deposit import Deposit
-from mipsched.studies.pit import pit
 from mipsched.support.errors import InputError
 
 
@@ -46,7 +46,7 @@ def test_the_command_saves_a_pit_from_values_and_slopes_alone(cli, bare_plan, tm
 
 def test_pseudoflow_imports_no_solver(bare_plan):
     code = (
-        "import sys; from mipsched.studies.pit import pit; pit(sys.argv[1]);"
+        "import sys; from mipsched import ultimate_pit; ultimate_pit(sys.argv[1]);"
         "print(*{'pyomo', 'sklearn', 'networkx', 'highspy'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", code, bare_plan]).strip() == b""
@@ -56,7 +56,7 @@ def test_a_block_file_is_never_overwritten(bare_plan, tmp_path):
     blocks = (tmp_path / "blocks.csv").rename(tmp_path / "pit.csv")
     before = blocks.read_bytes()
     with pytest.raises(InputError, match="is an input"):
-        pit(bare_plan, {"blocks.file": "pit.csv"}).save(tmp_path)
+        ultimate_pit(bare_plan, {"blocks.file": "pit.csv"}).save(tmp_path)
     assert blocks.read_bytes() == before
 
 

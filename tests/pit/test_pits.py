@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mipsched import ultimate_pit
 from mipsched.io.load import load
 from mipsched.mine.deposit import Deposit
 from mipsched.mine.plan import Plan
@@ -14,7 +15,6 @@ from mipsched.pit.ground import Ground
 from mipsched.pit.lp import LinearProgram
 from mipsched.pit.site import Site
 from mipsched.solvers.options import SolverOptions
-from mipsched.studies.pit import pit
 from mipsched.support import machine
 from mipsched.support.clock import Clock
 from mipsched.support.errors import InputError
@@ -64,11 +64,11 @@ def test_the_linear_program_finds_the_same_pit_despite_ties(solver):
 def test_a_linear_program_too_large_is_refused(plan, hill, monkeypatch):
     monkeypatch.setattr(machine, "free_bytes", lambda: 2e6)
     with pytest.raises(InputError, match=r"linear program of .* rows.*pseudoflow"):
-        pit(plan, blocks=hill, method="lp")
+        ultimate_pit(plan, blocks=hill, method="lp")
 
 
 def test_a_linear_program_out_of_time_claims_nothing(plan, hill):
-    result = pit(plan, blocks=hill, method="lp", time_limit=1e-3)
+    result = ultimate_pit(plan, blocks=hill, method="lp", time_limit=1e-3)
     assert (result.status, result.stopped_by) == ("no_solution", "time_limit")
     assert result.objective is result.bound is result.gap is None
 
@@ -99,15 +99,15 @@ def test_each_shell_is_the_pit_of_its_own_factor(seed, threads):
 
 def test_a_revenue_factor_is_a_change_of_price(plan, hill):
     changes = {"mine.cost_per_bench": 0.2, "grades.cu.selling_cost": 300}
-    shell = pit(plan, changes, hill, shells=[0.4, 0.7, 1.5]).to_frame().shell
+    shell = ultimate_pit(plan, changes, hill, shells=[0.4, 0.7, 1.5]).to_frame().shell
     for number, price in enumerate([2400, 4200, 6000, 9000], start=1):
-        alone = pit(plan, changes | {"grades.cu.price": price}, hill)
+        alone = ultimate_pit(plan, changes | {"grades.cu.price": price}, hill)
         assert np.flatnonzero(shell.between(1, number)).tolist() == alone.blocks.tolist() != []
 
 
 def test_prices_by_period_count_at_their_mean_even_without_a_schedule(plan, hill):
     changes = {"schedule": None, "grades.cu.price": [5000, 7000], "mine.tonnes.max": [1, 2]}
-    found, expected = pit(plan, changes, hill), pit(plan, blocks=hill)
+    found, expected = ultimate_pit(plan, changes, hill), ultimate_pit(plan, blocks=hill)
     pd.testing.assert_frame_equal(found.benches, expected.benches)
 
 
@@ -115,23 +115,25 @@ def test_a_rotated_model_with_its_azimuths_turned_has_the_same_pit(plan, hill):
     cos, sin = np.cos(np.radians(30)), np.sin(np.radians(30))
     turned = hill.assign(x=cos * hill.x + sin * hill.y, y=cos * hill.y - sin * hill.x)
     walls, turned_walls = ({0 + by: 55, 100 + by: 30, 200 + by: 45} for by in (0, 30))
-    expected = pit(plan, {"slopes": {"azimuths": walls}}, hill).blocks.tolist()
+    expected = ultimate_pit(plan, {"slopes": {"azimuths": walls}}, hill).blocks.tolist()
     for azimuths, same in ((turned_walls, True), (walls, False)):
-        found = pit(plan, {"slopes": {"azimuths": azimuths}, "blocks.rotation": 30}, turned)
+        found = ultimate_pit(
+            plan, {"slopes": {"azimuths": azimuths}, "blocks.rotation": 30}, turned
+        )
         assert (found.blocks.tolist() == expected) is same
 
 
 def test_a_loaded_problem_has_the_pit_of_its_plan(plan, hill):
     from_plan, from_problem = (
-        pit(plan, blocks=hill, shells=5),
-        pit(load(plan, None, hill), shells=5),
+        ultimate_pit(plan, blocks=hill, shells=5),
+        ultimate_pit(load(plan, None, hill), shells=5),
     )
     assert from_plan.blocks.tolist() == from_problem.blocks.tolist()
     pd.testing.assert_frame_equal(from_plan.shells, from_problem.shells)
 
 
 def test_a_deposit_that_never_pays_has_an_empty_pit(plan, hill, tmp_path):
-    result = pit(plan, {"grades.cu.price": 1}, hill, pushbacks=2, discounted=True)
+    result = ultimate_pit(plan, {"grades.cu.price": 1}, hill, pushbacks=2, discounted=True)
     result.save(tmp_path)
     assert (result.status, result.objective, result.gap) == ("optimal", 0, 0)
     assert "No block pays" in result.summary()
@@ -142,11 +144,11 @@ def test_discounting_by_bench_is_a_pit_on_discounted_values(plan, hill):
     plain = np.maximum(hill.cu / 100 * 0.9 * 6000 - 10, 0) - 3
     hill["worth"] = hill.tonnes * plain / 1.4 ** ((hill.z.max() - hill.z) / 10)
     by_hand = {"blocks": {"size": [10, 10, 10], "value": "worth"}, "slopes": plan["slopes"]}
-    expected = pit(by_hand, blocks=hill)
-    found = pit(plan, {"pit.bench_discount_rate": 0.4}, hill, shells=3)
+    expected = ultimate_pit(by_hand, blocks=hill)
+    found = ultimate_pit(plan, {"pit.bench_discount_rate": 0.4}, hill, shells=3)
     assert found.objective == pytest.approx(expected.objective)
     assert found.blocks.tolist() == expected.blocks.tolist()
-    assert len(found.blocks) < len(pit(plan, blocks=hill).blocks)
+    assert len(found.blocks) < len(ultimate_pit(plan, blocks=hill).blocks)
 
 
 @pytest.mark.parametrize(
@@ -165,7 +167,7 @@ def test_discounting_by_bench_is_a_pit_on_discounted_values(plan, hill):
 )
 def test_bad_requests_are_explained(plan, hill, arguments, message):
     with pytest.raises(InputError, match=message):
-        pit(plan, blocks=hill, **arguments)
+        ultimate_pit(plan, blocks=hill, **arguments)
 
 
 def test_blocks_without_arcs_are_mined_when_they_pay():
@@ -174,7 +176,7 @@ def test_blocks_without_arcs_are_mined_when_they_pay():
 
 
 def test_the_pit_of_paper_107(data):
-    result = pit(data / "cases" / "pit18" / "pit18.upit")
+    result = ultimate_pit(data / "cases" / "pit18" / "pit18.upit")
     assert result.objective == pytest.approx(177.4937)
     assert sorted(set(range(18)) - set(result.blocks)) == [2, 7, 8]
 
@@ -191,10 +193,12 @@ def test_the_pit_of_paper_107(data):
     ],
 )
 def test_minelib_pit_values(data, file, value):
-    assert round(pit(data / "minelib" / file).objective) == value
+    assert round(ultimate_pit(data / "minelib" / file).objective) == value
 
 
 def test_the_bauxite_grid(data):
     blocks = {"file": data / "grids" / "bauxite_120x120x26.txt.gz", "shape": [120, 120, 26]}
-    result = pit({"blocks": blocks | {"value": "value"}, "slopes": {"angle": 45, "benches": 8}})
+    result = ultimate_pit(
+        {"blocks": blocks | {"value": "value"}, "slopes": {"angle": 45, "benches": 8}}
+    )
     assert (result.objective, len(result.blocks)) == (28_416_592, 74_412)

@@ -3,11 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
+from mipsched import ultimate_pit
 from mipsched.io.load import load
 from mipsched.mine.precedence import Precedence
 from mipsched.pit.cases import Pace, Sequences
 from mipsched.pit.pushbacks import even_shells, stages_of
-from mipsched.studies.pit import pit
 
 
 def with_economics(table):
@@ -27,7 +27,7 @@ def npv_in_slices(parcels, slices=400):
 
 
 def test_the_pit_by_pit_table_matches_a_slow_simulation(plan, hill):
-    result = pit(plan, blocks=hill, shells=[0.35, 0.5, 1.5])
+    result = ultimate_pit(plan, blocks=hill, shells=[0.35, 0.5, 1.5])
     blocks = with_economics(hill).assign(shell=result.to_frame().shell, depth=-hill.z)
     for row in result.shells.itertuples():
         inside = blocks[blocks.shell.between(1, row.shell)]
@@ -40,7 +40,7 @@ def test_the_pit_by_pit_table_matches_a_slow_simulation(plan, hill):
 
 
 def test_benches_hold_the_tonnes_and_grades_of_the_pit(plan, hill):
-    result = pit(plan, blocks=hill, shells=[2.0])
+    result = ultimate_pit(plan, blocks=hill, shells=[2.0])
     inside = with_economics(hill).iloc[result.blocks]
     expected = inside.assign(metal=inside.ore * inside.cu).groupby("z").sum().iloc[::-1]
     assert result.benches.elevation.tolist() == expected.index.tolist()
@@ -70,7 +70,9 @@ def test_a_mine_that_stops_earns_no_more():
 
 def test_the_discounted_pit_drops_what_pays_too_late(plan, hill):
     slow = {"mine.tonnes.max": 20_000, "schedule.discount_rate": 0.3}
-    plain, discounted = (pit(plan, slow, hill, shells=2, discounted=d) for d in (False, True))
+    plain, discounted = (
+        ultimate_pit(plan, slow, hill, shells=2, discounted=d) for d in (False, True)
+    )
     assert set(discounted.blocks) < set(plain.blocks)
     assert plain.shells.best_npv.iloc[-1] < discounted.objective < plain.objective
 
@@ -97,7 +99,7 @@ def test_a_stage_waits_for_the_benches_of_earlier_pushbacks():
 @pytest.mark.parametrize("within", ["all", "ultimate_pit"])
 def test_pushbacks_and_slopes_together_have_no_cycle(plan, hill, within):
     changes = {"pushbacks": {"count": 3, "lead": 2}, "schedule.within": within}
-    problem, result = load(plan, changes, hill), pit(plan, changes, hill)
+    problem, result = load(plan, changes, hill), ultimate_pit(plan, changes, hill)
     assert problem.ids.tolist() == list(hill.index if within == "all" else result.blocks)
     assert len(result.pushbacks) == 3 and result.pushbacks.blocks.sum() == len(result.blocks)
 
@@ -108,19 +110,19 @@ def test_pushbacks_and_slopes_together_have_no_cycle(plan, hill, within):
 
 
 def test_pushbacks_by_factor_are_those_shells(plan, hill):
-    pushback = pit(plan, {"pushbacks.factors": [0.5]}, hill).to_frame().pushback
-    first = pit(plan, {"pit.revenue_factor": 0.5}, hill)
+    pushback = ultimate_pit(plan, {"pushbacks.factors": [0.5]}, hill).to_frame().pushback
+    first = ultimate_pit(plan, {"pit.revenue_factor": 0.5}, hill)
     assert np.flatnonzero(pushback == 1).tolist() == first.blocks.tolist()
     assert pushback.max() == 2
 
 
 def test_own_pushbacks_are_read_in_order_and_made_to_respect_the_slopes(plan, hill, caplog):
-    chosen = pit(plan, blocks=hill, pushbacks=2).to_frame().pushback
+    chosen = ultimate_pit(plan, blocks=hill, pushbacks=2).to_frame().pushback
     hill["phase"] = chosen.map({0: "", 1: "PB2", 2: "PB10"})
     own = {"pushbacks.column": "phase"}
-    assert pit(plan, own, hill).to_frame().pushback.tolist() == chosen.tolist()
+    assert ultimate_pit(plan, own, hill).to_frame().pushback.tolist() == chosen.tolist()
     assert "lie under" not in caplog.text
 
     hill.loc[0, "phase"] = "PB2"
-    assert pit(plan, own, hill).to_frame().pushback.tolist() == chosen.tolist()
+    assert ultimate_pit(plan, own, hill).to_frame().pushback.tolist() == chosen.tolist()
     assert "1 block(s), such as block 0" in caplog.text

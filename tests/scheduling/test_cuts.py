@@ -1,0 +1,53 @@
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import ndimage
+from small_mines import section
+
+import mipsched
+from mipsched.mine.layout import Rules, lay_out
+from mipsched.scheduling.cuts import with_cuts
+
+
+@pytest.fixture(scope="module")
+def deposit(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("deposit")
+    return mipsched.load(mipsched.generate(folder, blocks=700, periods=6, cuts=45))
+
+
+@pytest.mark.parametrize("method", ["guided", "fuzzy"])
+def test_cuts_are_contiguous_on_one_bench_and_repeatable(deposit, method):
+    problem = with_cuts(replace(deposit, cut_method=method))
+    assert np.array_equal(problem.cuts, with_cuts(replace(deposit, cut_method=method)).cuts)
+    assert np.array_equal(np.unique(problem.cuts), np.arange(45))
+    for cut in range(45):
+        cells, grid = problem.deposit.cell[problem.cuts == cut], np.zeros(problem.deposit.shape)
+        grid[tuple(cells.T)] = 1
+        assert len(set(cells[:, 2])) == 1
+        assert ndimage.label(grid)[1] == 1
+
+
+def test_the_cut_graph_is_the_transitive_reduction_of_the_blocks_arcs(deposit):
+    problem = with_cuts(deposit)
+    block, predecessor = (problem.cuts[end].tolist() for end in problem.precedence.arcs())
+    expected = nx.transitive_reduction(nx.DiGraph(zip(block, predecessor, strict=True)))
+    found = lay_out(problem, Rules(by_cuts=True)).precedence.arcs()
+    assert set(zip(*(end.tolist() for end in found), strict=True)) == set(expected.edges)
+
+
+def test_guided_cuts_lose_less_than_fuzzy_ones(deposit):
+    guided, fuzzy = (
+        mipsched.solve(replace(deposit, cut_method=method), "m04", gap=0.05, threads=1).lp_bound
+        for method in ("guided", "fuzzy")
+    )
+    assert guided > fuzzy
+
+
+def test_impossible_cuts_are_refused():
+    with pytest.raises(mipsched.InputError, match="ask for 3 to 12"):
+        mipsched.build(section(0, schedule__cuts=2), "m04")
+    top_and_bottom_together = np.array([0] * 6 + [1] * 4 + [0] * 2)
+    with pytest.raises(mipsched.InputError, match=r"0 -> 1 -> 0|1 -> 0 -> 1"):
+        mipsched.build(replace(section(0), cuts=top_and_bottom_together), "m04")
