@@ -23,7 +23,7 @@ from mipsched.closure.rounding import Choice, Levels
 from mipsched.support.arrays import Floats, Ints
 from mipsched.support.clock import Clock
 
-_STIFFENING = 2000  # a broken row's wall grows e-fold in about this share's inverse of a run
+_STIFFENING = 2000  # a broken row's wall grows e-fold in 1/2000 of the sweeps made
 
 
 @dataclass(frozen=True)

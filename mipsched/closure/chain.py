@@ -27,9 +27,8 @@ NODE = np.dtype(
 class Chain(NamedTuple):
     """Stage axes have one more entry than the program's, for never."""
 
-    # In v's way in `direction` are `neighbours[start[2 * v + direction]:][:count]`.
-    start: Ints
-    neighbours: Ints
+    start: Ints  # [2 * node + direction]: where its list begins in `neighbours`
+    neighbours: Ints  # those it needs (in the way EARLIER), then those that need it (LATER)
     node: np.ndarray  # of NODE
     stage: Ints
     blocked: Ints  # [node, direction]: neighbours in the way that share its stage

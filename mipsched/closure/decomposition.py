@@ -74,12 +74,13 @@ class Decomposition:
         halvings = int(math.log2(max(2, _FIRST_PARTS / (program.stages * program.options))))
         self._partition.split_by_group(shells(program, halvings, clock)[program.node_of_item])
         self.extra = NodeRows(sparse.csr_array((0, program.stages * program.nodes)), np.zeros(0))
-        self.extra_prices = np.zeros(0)
+        self.extra_prices: Floats = np.zeros(0)
 
     def solve(
         self, clock: Clock, tolerance: float, on_bound: Callable[[float], None] | None = None
     ) -> Relaxation:
-        partition, prices = self._partition, np.zeros(self._program.rows.lower.shape)
+        partition = self._partition
+        prices: Floats = np.zeros(self._program.rows.lower.shape)
         bound, shares, feasible, converged = math.inf, None, False, False
         hardnesses, merged_at, last_value = list(_HARDNESS), -math.inf, -math.inf
         while not converged and (restricted := partition.solve(self.extra, hardnesses[0], clock)):

@@ -66,13 +66,11 @@ class Closures:
             np.ascontiguousarray(graph.step, np.int32),
         )
         self._active = np.ones(nodes, bool) if active is None else np.ascontiguousarray(active)
-        self._forest = _Forest(
-            *(np.full(nodes, NONE, np.int32) for _ in range(4)),
-            np.zeros(nodes, bool),
-            np.zeros(nodes),
-            *(np.zeros(nodes, np.int32) for _ in range(3)),
-            *(np.zeros(nodes + 3, np.int32) for _ in range(2)),
-        )
+        links = ("parent", "first_child", "next_sibling", "previous_sibling", "next_child")
+        arrays: dict[str, np.ndarray] = {name: np.full(nodes, NONE, np.int32) for name in links}
+        arrays |= {name: np.zeros(nodes, np.int32) for name in ("label", "next_arc")}
+        arrays |= {name: np.zeros(nodes + 3, np.int32) for name in ("with_label", "first_root")}
+        self._forest = _Forest(needs_parent=np.zeros(nodes, bool), flow=np.zeros(nodes), **arrays)
 
     def solve(self, weight: Floats, clock: Clock | None = None) -> Bools:
         """As `max_closure`. Raises OutOfTime if `clock` expires first."""

@@ -14,7 +14,7 @@ from mipsched.mine.deposit import label_key
 from mipsched.mine.plan import Blocks
 from mipsched.mine.problem import Problem
 from mipsched.mine.schedule import Schedule
-from mipsched.support.arrays import Ints
+from mipsched.support.arrays import Floats, Ints
 from mipsched.support.errors import InputError
 from mipsched.support.files import from_text
 
@@ -63,7 +63,7 @@ def read_schedule(
     table.refuse(problem.ids[block] != ids, name["block"], "It is not among the blocks scheduled.")
     known = np.isin(period, np.arange(1, problem.periods + 1))
     table.refuse(~known, name["period"], f"Periods run from 1 to {problem.periods}.")
-    fraction = np.ones(table.rows)
+    fraction: Floats = np.ones(table.rows)
     if "fraction" in name:
         fraction = table.numbers(name["fraction"])
         inside = np.abs(fraction - 0.5) <= 0.5 + TOLERANCE

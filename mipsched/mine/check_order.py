@@ -13,8 +13,8 @@ from mipsched.support.arrays import Bools, Floats, Ints
 
 def order_breaches(problem: Problem, schedule: Schedule, rules: Rules) -> Iterator[Breach]:
     ids, periods = problem.ids, problem.periods
-    slots = schedule.block * periods + schedule.period
-    mined = np.bincount(slots, schedule.fraction, problem.blocks * periods).reshape(-1, periods)
+    mined = np.zeros((problem.blocks, periods))
+    np.add.at(mined, (schedule.block, schedule.period), schedule.fraction)
     done = mined.cumsum(axis=1)
 
     def blocks(limit: str, wrong: Bools, what: str) -> Iterator[Breach]:
@@ -48,7 +48,7 @@ def _first(limit: str, wrong: Bools, describe: Callable[[int], str]) -> Iterator
 def _apart_from_cut(problem: Problem, mined: Floats) -> Bools:
     assert isinstance(problem.cuts, np.ndarray)
     _, first_block, cut = np.unique(problem.cuts, return_index=True, return_inverse=True)
-    return (np.abs(mined - mined[first_block[cut]]) > TOLERANCE).any(axis=1)
+    return np.abs(mined - mined[first_block[cut]]).max(axis=1) > TOLERANCE
 
 
 def _route_breaches(problem: Problem, schedule: Schedule, rules: Rules) -> Iterator[Breach]:
@@ -61,7 +61,7 @@ def _route_breaches(problem: Problem, schedule: Schedule, rules: Rules) -> Itera
     refused = real & ~problem.allowed[block, route]
     yield from _first("destinations", refused, lambda row: f"{sent(row)}, which does not take it")
     if problem.ore is not None and rules.routing == "ore":
-        astray = real & ~refused & (problem.ore.any(axis=1)[block] != problem.ore[block, route])
+        astray = real & ~refused & ((problem.ore.sum(axis=1) > 0)[block] != problem.ore[block, route])
         astray |= real & ~refused & (route > 0) & ~problem.ore[block, route]
         rule = "but this model treats all ore and nothing else"
         yield from _first("destinations", astray, lambda row: f"{sent(row)}, {rule}")

@@ -137,8 +137,8 @@ class Engine:
         layout, program, count = self._search.layout, self.program, 1
         if layout.rules.divisible and self._has_shares and layout.problem.max_cut_periods != 1:
             count = int(np.clip(round(_SLICES_A_PERIOD * program.stages / program.nodes), 1, 12))
-        windows = {"earliest": program.earliest, "latest": program.latest}
-        return Slices(replace(self._coarse.program, **windows), count)
+        coarse = replace(self._coarse.program, earliest=program.earliest, latest=program.latest)
+        return Slices(coarse, count)
 
     @cached_property
     def _rounded(self) -> Choice:

@@ -72,8 +72,14 @@ def test_strengthenings_lower_bounds_but_cut_off_no_optimum():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_model_01_with_grade_limits_and_two_plants(seed):
-    problem = section(seed, (4, 2), schedule__periods=2, mine__tonnes__max=4300,
-                      destinations__plant__grade__fe__min=48, destinations__leach=LEACH)  # fmt: skip
+    problem = section(
+        seed,
+        (4, 2),
+        schedule__periods=2,
+        mine__tonnes__max=4300,
+        destinations__plant__grade__fe__min=48,
+        destinations__leach=LEACH,
+    )
     optimum = brute_force(problem)
     for method in ("auto", "mip"):
         assert_reaches(mipsched.solve(problem, "m01", method=method, **EXACT), optimum)

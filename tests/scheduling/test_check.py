@@ -10,8 +10,13 @@ COLUMNS = ["block", "period", "destination", "fraction"]
 @pytest.fixture(scope="module")
 def problem():
     """Blocks 0-2 lie over block 3. Block 0 is shale and block 3 is ore."""
-    return section(0, (3, 1), mine__tonnes__max=3500, destinations__plant__tonnes__max=1500,
-                   destinations__plant__grade={"s": {"max": 2.5}})  # fmt: skip
+    return section(
+        0,
+        (3, 1),
+        mine__tonnes__max=3500,
+        destinations__plant__tonnes__max=1500,
+        destinations__plant__grade={"s": {"max": 2.5}},
+    )
 
 
 def checked(problem, rows, model=None):
@@ -54,8 +59,13 @@ def test_each_broken_limit_is_named(problem, rows, model, message):
 
 
 def test_a_head_grade_binds_only_in_periods_with_feed():
-    problem = section(0, (3, 1), mine__tonnes__max=9000, destinations__plant__tonnes__max=9000,
-                      destinations__plant__grade={"fe": {"min": 90}})  # fmt: skip
+    problem = section(
+        0,
+        (3, 1),
+        mine__tonnes__max=9000,
+        destinations__plant__tonnes__max=9000,
+        destinations__plant__grade={"fe": {"min": 90}},
+    )
     (breach,) = checked(problem, [*TOP, (3, 2, "plant", 1)]).breaches
     assert (breach.limit, breach.period, breach.side) == ("plant fe grade", 2, "min")
 

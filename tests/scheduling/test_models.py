@@ -13,11 +13,15 @@ import mipsched
 ROOT = Path(__file__).parents[2]
 PLANS = [
     {},
-    {"schedule__mine_all": True, "destinations__plant__grade": {}, "destinations__plant__tonnes__max": 5000},
+    {
+        "schedule__mine_all": True,
+        "destinations__plant__grade": {},
+        "destinations__plant__tonnes__max": 5000,
+    },
     {"destinations__leach": LEACH, "mine__tonnes__min": [3000, 1000, 0]},
     {"schedule__max_cut_periods": 1, "schedule__max_active_benches": 2},
     {"destinations__plant__tonnes": {"min": 2500, "max": 3000, "shortfall": 9, "surplus": 20}},
-]  # fmt: skip
+]
 
 
 def test_variable_counts_follow_table_1_of_paper_101():
@@ -64,9 +68,13 @@ def model_04_by_enumerating_starts(problem):
             end = np.array([min([3] + [start[k] for k, p in arcs if p == c]) for c in range(cuts)])
             is_open = (periods >= np.array(start)[:, None]) & (periods <= end[:, None])
             found = linprog(
-                -np.kron(value, 1.1 ** -(periods + 1.0)), rows, bounds,
-                in_all * (end < 3)[:, None], end < 3, [(0, int(x)) for x in np.tile(is_open.ravel(), 2)],
-            )  # fmt: skip
+                -np.kron(value, 1.1 ** -(periods + 1.0)),
+                rows,
+                bounds,
+                in_all * (end < 3)[:, None],
+                end < 3,
+                [(0, int(x)) for x in np.tile(is_open.ravel(), 2)],
+            )
             best = max(best, -found.fun) if found.success else best
     return best
 
