@@ -18,6 +18,7 @@ from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.machine import require_memory
 
 TOLERANCE = 1e-7  # on a hard limit, relative to its bound, or absolute for a bound under 1
+_SMALL_BOUND = 1e-3  # below this the tolerance shrinks with the bound, as gold's share of ore needs
 _FIRST_STIFFNESS = 3.0  # missing a hard limit by its own size costs this many periods' cash
 
 
@@ -183,7 +184,8 @@ class Run:
     def missed(self) -> Floats:
         """[period, side, scenario]: how far each limit is missed, relative to its bound."""
         sides = self.simulator.program.sides
-        size = np.maximum(np.abs(_by_period([it.bound for it in sides], len(self.worth))), 1.0)
+        bound = np.abs(_by_period([it.bound for it in sides], len(self.worth)))
+        size = np.where(bound > 0, np.clip(bound / _SMALL_BOUND, 0, np.maximum(bound, 1.0)), 1.0)
         missed = np.maximum(self.excess, 0) * (self.simulator.applies / size)[..., None]
         ratios = [i for i, it in enumerate(sides) if it.per is not None and it.cost is None]
         missed[:, ratios] /= np.abs(self.registers[:, [sides[i].per or 0 for i in ratios]]) + 1e-9
