@@ -47,8 +47,19 @@ class _Mine(Entry):
 class _Saved(Entry):
     format: int
     by: Literal["cluster", "block"]
-    periods: int = Field(ge=1)
+    periods: int = Field(ge=1, lt=2**31)
     mines: dict[str, _Mine]
+
+    @model_validator(mode="after")
+    def _schedules_fit(self) -> Self:
+        for name, mine in self.mines.items():
+            for block, period in enumerate(mine.schedule or ()):
+                if not 0 <= period <= self.periods:
+                    raise ValueError(
+                        f"mines.{name}.schedule: block {block} has period {period}. "
+                        f"Give one from 1 to {self.periods}, or 0 for never."
+                    )
+        return self
 
 
 def save_policy(path: Path, policy: Policy) -> None:

@@ -1,27 +1,39 @@
 """Pooling problems in the JSON of cog-imperial/pooling-network, as the keys of a network."""
 
+import logging
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError, model_validator
 
 from mipsched.network.network import explained
 from mipsched.support.errors import InputError, suggest
 
+log = logging.getLogger("mipsched")
+
+_UNLIMITED = float("inf")
+
 
 class _Entry(BaseModel):
-    model_config = ConfigDict(coerce_numbers_to_str=True)
+    model_config = ConfigDict(coerce_numbers_to_str=True, extra="allow")
+
+    @model_validator(mode="after")
+    def _warn_of_unknown_keys(self) -> Self:
+        """Other programs add keys of their own, but a misspelt limit must not pass in silence."""
+        for key in self.model_extra or ():
+            log.warning("The key %r is ignored. %s", key, suggest(key, type(self).model_fields))
+        return self
 
 
 class _Traded(_Entry):
     name: str
-    lower: float | None = None
+    lower: float | None = Field(None, lt=_UNLIMITED)
     upper: float | None = Field(None, ge=0)
     price: float = Field(allow_inf_nan=False)
 
 
 class _Component(_Traded):
-    quality: dict[str, float] = {}
+    quality: dict[str, FiniteFloat] = {}
 
 
 class _Product(_Traded):
@@ -40,9 +52,10 @@ class _Arc(_Entry):
 
 class _Pooling(_Entry):
     name: str | None = None
+    objective: Any = None  # the published optimum, which is not used
     components: list[_Component]
     products: list[_Product]
-    pool_size: dict[str, float | None] = {}
+    pool_size: dict[str, Annotated[float, Field(ge=0)] | None] = {}
     component_to_pool_fraction: list[_Arc] = []
     pool_to_product_bound: list[_Arc] = []
     component_to_product_bound: list[_Arc] = []
@@ -53,7 +66,6 @@ _ENDS = {
     "pool_to_product_bound": ("pool", "product"),
     "component_to_product_bound": ("component", "product"),
 }
-_UNLIMITED = float("inf")
 
 
 def pooling_keys(content: Any) -> dict[str, Any]:
