@@ -22,6 +22,24 @@ def flows_table(run: Run) -> pd.DataFrame:
     return pd.DataFrame(dict(where) | dict(carried))
 
 
+def overdrawn(run: Run) -> list[str]:
+    """Where a plant's outputs carry off more of an attribute than its feed holds."""
+    program, found = run.simulator.program, []
+    for stream in program.streams:
+        plant, output = stream.outlet.node, stream.outlet.output
+        if not output or program.layout.description.nodes[plant].outputs[output].carries:
+            continue
+        arcs = [arc for (_, target), arc in program.arcs.items() if target == plant]
+        feed = run.registers[:, np.array(arcs, dtype=int).reshape(-1, len(stream.mixture))].sum(1)
+        short = (feed > 0) & (run.registers[:, stream.mixture] < -1e-6 * feed - 1e-9)
+        found += [
+            f"{plant} sends out more {program.layout.attributes[attribute]} than it receives, "
+            f"so {output} holds less than none. Check 'carries'."
+            for attribute in np.flatnonzero(short.any(axis=(0, 2)))
+        ]
+    return found
+
+
 def scenarios_table(run: Run, yields: Yields) -> pd.DataFrame:
     """What each scenario combines, and what it earns."""
     sources = ["price_path", *(f"{mine}_realization" for mine in yields.mines)]

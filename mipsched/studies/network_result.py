@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mipsched.io.network_policy import save_policy
-from mipsched.io.network_tables import flows_table, scenarios_table, schedule_table
+from mipsched.io.network_tables import flows_table, overdrawn, scenarios_table, schedule_table
 from mipsched.network.network import FORMAT, Network
 from mipsched.network.policy import Policy
 from mipsched.network.simulator import Run
@@ -162,6 +162,7 @@ class BlendResult:
             value, low, high = (_figure(self.information[key]) for key in ("value", "low", "high"))
             proof = "local estimate" if high == "inf" else f"between {low} and {high}"
             lines.append(f"value of perfect information {value} ({proof})")
+        lines += [f"Warning: {fault}" for fault in overdrawn(self.in_sample.run)]
         return "\n".join(lines)
 
     def save(self, folder: str | Path) -> None:
