@@ -66,7 +66,13 @@ class Placing:
                 "model indexed within its parents, as Leapfrog and Evo save it, and the file does "
                 "not say how they are divided. Export centroids and sizes (x, y, z, dx, dy, dz)."
             )
-        return [name for name in found if name] if all(found) else []
+        sizes = [name for name in found if name]
+        if 0 < len(sizes) < 3:
+            log.warning(
+                f"{table.source}: '{sizes[0]}' looks like a block size, but is ignored: "
+                "sizes need a column for each of x, y and z (blocks.sub_block_size)."
+            )
+        return sizes if len(sizes) == 3 else []
 
     def place(self) -> Placed:
         try:
@@ -113,9 +119,10 @@ class Placing:
     def _by_coordinates(self) -> Placed:
         given = self.given
         points = [self._column(name) for name in self.axes]
-        if given.z_axis == "down" or (not given.z_axis and without_unit(self.axes[2]) == "depth"):
+        size, origin = given.size, given.origin
+        if self._downward(points[2]):
             points[2] = -points[2]
-        size = given.size
+            origin = origin and (origin[0], origin[1], -origin[2])
         if self.extents:
             extents = [self._column(name) for name in self.extents]
             for name, extent in zip(self.extents, extents, strict=True):
@@ -123,8 +130,24 @@ class Placing:
             dx, dy, dz = (float(extent.max()) for extent in extents)
             size = size or (dx, dy, dz)
             if any(np.abs(extents[axis] / size[axis] - 1).max() > 1e-3 for axis in range(3)):
-                return self._sub_blocks(points, extents, size)
+                return self._sub_blocks(points, extents, size, origin)
         return self._regular(points, size)
+
+    def _downward(self, z: Floats) -> bool:
+        if self.given.z_axis:
+            return self.given.z_axis == "down"
+        depth = without_unit(self.axes[2]) == "depth"
+        if (depth and z.min() < 0 and z.max() <= 0) or self._numbers_benches(z):
+            raise Misplaced(
+                [],
+                f"'{self.axes[2]}' could run either way. Set blocks.z_axis to \"up\" if its "
+                'greatest value is at the top, or else to "down".',
+            )
+        return depth
+
+    def _numbers_benches(self, z: Floats) -> bool:
+        named = without_unit(self.axes[2]).startswith(("bench", "level"))
+        return named and _counts(z)
 
     def _regular(self, points: list[Floats], size: Triple | None) -> Placed:
         given, indexed = self.given, self._indexed(points, size)
@@ -149,17 +172,24 @@ class Placing:
         by_ones = 1 in steps and set(steps) <= {1, None}
         if by_ones and all((values[:1000] % 1 == 0).all() for values in points):
             return [True] * 3
-        return [
+        x, y, z = (
             is_index(name) and not (values[:1000] % 1).any()
             for name, values in zip(self.axes, points, strict=True)
-        ]
+        )
+        # Columns and rows beside elevations: no block is one unit wide and several high.
+        wider = min(size[:2]) > 1 if size else 2 < (steps[2] or 0) <= 100
+        if wider and steps[:2] == [1, 1] and _counts(points[0]) and _counts(points[1]):
+            x = y = True
+        return [x, y, z or self._numbers_benches(points[2])]
 
-    def _sub_blocks(self, points: list[Floats], extents: list[Floats], size: Triple) -> Placed:
+    def _sub_blocks(
+        self, points: list[Floats], extents: list[Floats], size: Triple, origin: Triple | None
+    ) -> Placed:
         order = np.lexsort(points)
         same = np.logical_and.reduce([np.diff(values[order]) == 0 for values in points])
         if same.any():
             raise self._repeated(order[same.argmax() :][:2], int(same.sum()))
-        grid = parents(points, extents, size, self.given.origin, self.given.rotation)
+        grid = parents(points, extents, size, origin, self.given.rotation)
         volume = extents[0] * extents[1] * extents[2]
         return Placed(grid.cell, size, grid.origin, grid.rotation, volume=volume)
 
@@ -193,3 +223,8 @@ class Placing:
             f"{doubt} If these are sub-blocks, they need their sizes in columns "
             "(blocks.sub_block_size); otherwise set blocks.size.",
         )
+
+
+def _counts(values: Floats) -> bool:
+    """Whether these are whole numbers that step by one."""
+    return not (values[:1000] % 1).any() and spacing(values) == 1

@@ -97,7 +97,11 @@ def spacing(values: Floats) -> float | None:
     single = np.abs(gaps / step - 1) < 0.1
     step = float(gaps[single].mean())
     neat = (float(f"{step:.{digits}g}") for digits in range(1, 13))
-    blur = max(float(np.ptp(gaps[single])) / single.sum(), 1e-9 * step)
+    # Rounding shows between layers and within them. A size a hair too long would steepen slopes.
+    scatter = np.ptp(gaps[single])
+    if (within := np.abs(levels - places[layer]).max()) > 1e-6 * step:
+        scatter = max(scatter, min(2 * within, TOLERANCE * step), 0.05 * TOLERANCE * step)
+    blur = max(float(scatter) / single.sum(), 1e-9 * step)
     return next((size for size in neat if abs(size - step) <= blur), step)
 
 
