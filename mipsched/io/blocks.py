@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
@@ -205,6 +206,11 @@ class BlockReader:
         volume: Any = whole if placed.volume is None else placed.volume
         if "tonnes" in roles:
             tonnes = self._amount(roles["tonnes"])
+            if re.search(r"[(\[]\s*(kt|kg|lbs?|'?000\s*t?)\s*[)\]]", roles["tonnes"].lower()):
+                log.warning(
+                    f"{self.table.source}: '{roles['tonnes']}' is read as tonnes, but its name "
+                    "gives another unit. Convert it."
+                )
         elif isinstance(given.tonnes, float):
             tonnes = given.tonnes * (volume / whole)
         elif "density" in roles or given.density is not None:

@@ -38,6 +38,7 @@ USUAL: dict[str, tuple[str, ...]] = {
     "sub-block index": ("sidx subblockindex startsi",),
 }
 USUAL["z"] += ("depth",)
+_UNIT_SIGNS = {"oz/t": "oz|opt", "g/t": "g.?p?t", "ppm": "ppm", "ppb": "ppb", "%": "pct|perc"}
 
 
 def plain(name: str) -> str:
@@ -48,6 +49,14 @@ def plain(name: str) -> str:
 def without_unit(name: str) -> str:
     """As `plain`, and without a unit in brackets."""
     return plain(re.sub(r"\s*[(\[].*[)\]]\s*$", "", name))
+
+
+def named_unit(name: str) -> str | None:
+    """The grade unit that a name states, as in `Cu (%)` or `AU_GPT`."""
+    for unit, sign in _UNIT_SIGNS.items():
+        if re.search(rf"(?:^|[\W_])(?:{sign})(?:$|[\W_])", name.lower()):
+            return unit
+    return "%" if "%" in name else None
 
 
 def is_index(name: str) -> bool:

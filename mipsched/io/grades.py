@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mipsched.io.column_names import candidates
+from mipsched.io.column_names import candidates, named_unit
 from mipsched.io.placing import Placing
 from mipsched.io.table import MARKED, Table
 from mipsched.io.table_files import open_table
@@ -18,6 +18,7 @@ from mipsched.support.machine import require_memory
 log = logging.getLogger("mipsched")
 
 NULL_MARKS = (-99, -999, -9999, -99999, -999999, -9.99, -99.9, -99.99, -999.25, -999.99)
+HIGH_MARKS = (999, 9999, 99999, 999999, 999.99, 9999.99)  # these could also be true grades
 KINDS = ("realizations", "test_realizations")
 
 
@@ -36,6 +37,7 @@ class Grades:
         self.plan, self.table = plan, table
         self.columns: dict[tuple[str, str], list[str]] = {}
         self._unestimated: dict[str, int] = {}
+        self._doubted: set[str] = set()
         for name, grade in plan.grades.items():
             if not grade.realizations:
                 self.columns[name, KINDS[0]] = [table.find(grade.column or name, f"grades.{name}")]
@@ -65,6 +67,7 @@ class Grades:
     def _cleaned(self, table: Table, column: str, name: str) -> Floats:
         grade = self.plan.grades[name]
         values = table.numbers(column, table.given.nulls)
+        self._doubt(table, column, name, values)
         most = 1 / METAL_PER_TONNE[grade.unit] * (1 + 1e-9)
         if values.min() >= 0 and values.max() <= most:
             return values
@@ -79,6 +82,21 @@ class Grades:
         remedy = f"Check grades.{name}.unit, or list a null mark in blocks.nulls."
         table.refuse(values > most, column, f"No grade in {grade.unit} is that high. {remedy}")
         return values
+
+    def _doubt(self, table: Table, column: str, name: str, values: Floats) -> None:
+        """Warn, once for each grade, of a column that may not mean what the plan takes it to."""
+        if name in self._doubted:
+            return
+        unit, named = self.plan.grades[name].unit, named_unit(column)
+        highest = np.fmax.reduce(values)
+        if named and METAL_PER_TONNE[named] != METAL_PER_TONNE[unit]:
+            doubt = f"is read in {unit}, but its name says {named}. Check grades.{name}.unit."
+        elif highest in HIGH_MARKS and highest * METAL_PER_TONNE[unit] <= 1:
+            doubt = f"reaches {highest:g} {unit}. If that means no value, list it in blocks.nulls."
+        else:
+            return
+        self._doubted.add(name)
+        log.warning(f"{table.source}: '{column}' {doubt}")
 
     def _from_files(self, name: str, given: Realizations, cell: Ints) -> Floats:
         rows, count = len(cell), len(given.labels)

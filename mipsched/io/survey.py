@@ -7,26 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from mipsched.io.column_names import COLUMN_KEYS, USUAL, candidates, coordinate_names, plain
+from mipsched.io.column_names import (
+    COLUMN_KEYS,
+    USUAL,
+    candidates,
+    coordinate_names,
+    named_unit,
+    plain,
+)
 from mipsched.io.grades import null_marked
 from mipsched.io.number_text import is_number
 from mipsched.io.placing import Placing
 from mipsched.io.table import Table
 from mipsched.io.toml_lines import setting, toml_value
-from mipsched.mine.plan import METAL_PER_TONNE
 from mipsched.support.errors import InputError
 
 _PRECIOUS = ("au", "gold", "ag", "silver", "pt", "pd")
 _PAYABLE = ("cu", "copper", *_PRECIOUS, "mwt", "fe", "zn", "pb", "ni", "mo", "co", "sn", "li", "mn")
 _ELEMENTS = (*_PAYABLE, "grade", "s", "p", "as", "sio2", "al2o3", "cao", "mgo")
 _NOT_GRADES = r"(block)?id|ijk|index|row|column\d+|(cut|zone|phase|pushback|domain|dest|period).*"
-_UNIT_SIGNS = (
-    ("%", "%|pct|perc"),
-    ("oz/t", "oz|opt"),
-    ("g/t", "g.?p?t"),
-    ("ppm", "ppm"),
-    ("ppb", "ppb"),
-)
+_ABOUT_A_GRADE = r"rec|recov.*|k?var.*|std.*|sd|n?samp.*|dist.*|pass|lagrange|class|dom.*|price"
 GUESS = "CHECK"  # marks every line that the file could not tell
 
 
@@ -121,7 +121,8 @@ class Survey:
         """Each grade's column, or its realizations' columns. The one to sell comes first."""
         groups = _series(list(filter(self._could_be_grade, names)))
         by_element: dict[str, tuple[str, list[str]]] = {}
-        for stem, columns in groups.items():
+        for stem in sorted(groups, key=lambda stem: _preference(stem, groups[stem])):
+            columns = groups[stem]
             if element := _element(stem):
                 name = stem if plain(stem) == element else element  # Cu stays; Au_OK becomes au
                 by_element.setdefault(element, (name, columns))
@@ -142,10 +143,8 @@ class Survey:
 
     def _unit(self, columns: list[str]) -> tuple[str, str]:
         highest = max(self._known(column).max() for column in columns)
-        for unit, sign in _UNIT_SIGNS:
-            named = re.search(rf"(?:^|[\W_])(?:{sign})(?:$|[\W_])|%", columns[0].lower())
-            if named and highest * METAL_PER_TONNE[unit] <= 1:
-                return unit, ""
+        if named := named_unit(columns[0]):
+            return named, ""
         unit = "g/t" if _element(columns[0]) in _PRECIOUS else "ppm" if highest > 100 else "%"
         return unit, f"{GUESS}: %, g/t, ppm, ppb or oz/t"
 
@@ -156,10 +155,21 @@ class Survey:
                 setting("realizations", _pattern(columns), f"{GUESS}: simulations of one grade?")
             )
         elif columns[0] != name:
-            lines.append(setting("column", columns[0]))
+            lines.append(setting("column", columns[0], self._rivals(columns[0])))
         if gaps := sum(int((~(self.numbers[column] >= 0)).sum()) for column in columns):
             lines.append(setting("missing", 0, f"{GUESS}: for {gaps:,} blank or negative cells"))
         return lines
+
+    def _rivals(self, column: str) -> str:
+        others = [n for n in self.numbers if n != column and _element(n) == _element(column)]
+        return f"{GUESS}: or {toml_value(others[:3])[1:-1]}" if others else ""
+
+
+def _preference(stem: str, columns: list[str]) -> tuple[bool, bool]:
+    """Cu and simulations of it come before Cu_OK, and that before Cu_rec or Cu_KVar."""
+    words = re.findall(r"[a-z]+", stem.lower())
+    about = any(re.fullmatch(_ABOUT_A_GRADE, word) for word in words[1:])
+    return about, len(columns) == 1 and plain(stem) != _element(stem)
 
 
 def _series(names: list[str]) -> dict[str, list[str]]:

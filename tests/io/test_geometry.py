@@ -113,3 +113,53 @@ def test_a_giant_grid_is_refused(read):
     diagonal = pd.DataFrame(dict.fromkeys(["x", "y", "z", "tonnes"], np.arange(2000))).assign(cu=1)
     with pytest.raises(InputError, match="at most 1,000,000,000"):
         read(diagonal)
+
+
+@pytest.mark.parametrize("azimuth", [17, 30])
+def test_rounding_does_not_change_the_size_of_rotated_blocks(read, azimuth):
+    i, j, k = np.array(list(itertools.product(range(7), range(7), range(2)))).T
+    cubes = pd.DataFrame({"x": 6e5 + 10 * i, "y": 98e3 + 10 * j, "z": 10 * k, "tonnes": 1, "cu": 1})
+    assert read(rotate(cubes, azimuth)).size == (10, 10, 10)
+
+
+def test_indices_beside_centres(blocks, read, caplog):
+    cells = read(blocks).cell
+    benches = blocks.drop(columns="z").assign(bench=4 - cells[:, 2])
+    columns_and_rows = blocks.assign(x=cells[:, 0], y=cells[:, 1])
+    for frame, keys in ((benches, {"z": "bench", "z_axis": "down"}), (columns_and_rows, {})):
+        deposit = read(frame, size=[10, 20, 5], **keys)
+        assert np.array_equal(deposit.cell, cells)
+        assert deposit.size == (10, 20, 5)
+        caplog.clear()
+        read(frame, {"slopes.pattern": None, "slopes.angle": 45}, **keys)
+        assert "Set blocks.size" in caplog.text
+
+
+def test_a_z_that_could_run_either_way_is_refused(blocks, read):
+    flat = blocks.drop(columns="z")
+    with pytest.raises(InputError, match="z_axis"):
+        read(flat.assign(bench=4 - read(blocks).cell[:, 2]), z="bench")
+    with pytest.raises(InputError, match="z_axis"):
+        read(flat.assign(depth=blocks.z - 10))
+
+
+def test_origin_of_sub_blocks_by_depth(blocks, read):
+    parts = sub_blocked(blocks)
+    deposit = read(parts.assign(z=101 - parts.z), z_axis="down", origin=[600005, 98010, 108.5])
+    assert np.array_equal(deposit.cell, read(blocks).cell)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "value", "warning"),
+    [
+        ("cu", "Cu (%)", 1.0, "its name says %"),
+        ("cu", "cu", 9999.0, "blocks.nulls"),
+        ("tonnes", "Tonnes (kt)", 2.5, "another unit"),
+        ("rock", "dz", 2.5, "is ignored"),
+    ],
+)
+def test_doubtful_columns_get_a_warning(blocks, read, caplog, old, new, value, warning):
+    read(blocks, {"grades.cu.unit": "ppm"})
+    assert not caplog.text
+    read(blocks.drop(columns=old).assign(**{new: value}), {"grades.cu.unit": "ppm"})
+    assert warning in caplog.text

@@ -58,3 +58,18 @@ def test_the_grade_tonnage_curve(tables, blocks):
         above = blocks[blocks.cu >= cutoff]
         assert tonnes == pytest.approx(above.tonnes.sum())
         assert grade == pytest.approx(np.average(above.cu, weights=above.tonnes))
+
+
+@pytest.mark.parametrize(("other", "grade"), [("cu_rec", "cu"), ("Cu_KVar", "Cu_OK")])
+def test_a_recovery_or_variance_is_not_taken_for_the_grade(blocks, tmp_path, other, grade):
+    table = blocks.drop(columns="cu").assign(**{other: 88.0, grade: blocks.cu})
+    table.to_csv(tmp_path / "blocks.csv", index=False)
+    deposit = draft_plan(tmp_path / "blocks.csv", tmp_path).deposit
+    assert np.allclose(deposit.grades["cu"][0], blocks.cu)
+
+
+def test_a_percentage_over_100_is_not_given_another_unit(blocks, tmp_path):
+    blocks.loc[3, "cu"] = 999
+    blocks.rename(columns={"cu": "Cu (%)"}).to_csv(tmp_path / "blocks.csv", index=False)
+    with pytest.raises(InputError, match="that high"):
+        draft_plan(tmp_path / "blocks.csv", tmp_path)
