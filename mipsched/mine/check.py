@@ -17,7 +17,7 @@ from mipsched.mine.dumping import Dumped, best_dumping
 from mipsched.mine.layout import Rules
 from mipsched.mine.problem import Limit, Problem
 from mipsched.mine.schedule import Schedule
-from mipsched.support.arrays import Floats
+from mipsched.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,7 +110,7 @@ def check(problem: Problem, schedule: Schedule, rules: Rules | None = None) -> C
     breaches += _general_breaches(problem, sent)
     benches = _benches_worked(problem, schedule)
     if benches is not None:
-        breaches += _bench_breaches(problem, benches)
+        breaches += _bench_breaches(problem, schedule, rules, benches)
     npv = cash @ problem.discount
     values = (npv if aim.goal is None else 0.0) - penalties @ problem.risk_discount
     if aim.goal is not None:
@@ -175,11 +175,34 @@ def _benches_worked(problem: Problem, schedule: Schedule) -> np.ndarray | None:
     return worked
 
 
-def _bench_breaches(problem: Problem, worked: np.ndarray) -> Iterator[Breach]:
-    depth = np.maximum.accumulate((worked * np.arange(1, worked.shape[1] + 1)).max(axis=1))
+def _depth_opened(problem: Problem, schedule: Schedule, rules: Rules) -> Ints:
+    """[period]: the deepest bench at or below which a block's worth, or a cut's, is mined by then.
+
+    Scratching a bench does not open it; if it did, a speck would buy the next period's descent.
+    """
+    assert problem.deposit is not None
+    bench, worth = problem.deposit.bench, np.ones(problem.blocks)
+    if rules.by_cuts:
+        _, cut, size = np.unique(np.asarray(problem.cuts), return_inverse=True, return_counts=True)
+        lowest = np.zeros(len(size), dtype=int)
+        np.maximum.at(lowest, cut, bench)
+        bench, worth = lowest[cut], 1 / size[cut]
+    mined = np.zeros((problem.periods, bench.max(initial=0) + 1))
+    block = schedule.block
+    np.add.at(mined, (schedule.period, bench[block]), schedule.fraction * worth[block])
+    at_or_below = mined.cumsum(axis=0)[:, ::-1].cumsum(axis=1)
+    return (at_or_below >= 1 - 10 * TOLERANCE).sum(axis=1)
+
+
+def _bench_breaches(
+    problem: Problem, schedule: Schedule, rules: Rules, worked: np.ndarray
+) -> Iterator[Breach]:
+    sunk = (worked * np.arange(1, worked.shape[1] + 1)).max(axis=1)
+    if problem.max_benches_sunk is not None:
+        sunk[1:] -= _depth_opened(problem, schedule, rules)[:-1]
     for name, key, count, most in (
         ("active benches", "max_active_benches", worked.sum(axis=1), problem.max_active_benches),
-        ("benches sunk", "max_benches_sunk", np.diff(depth, prepend=0), problem.max_benches_sunk),
+        ("benches sunk", "max_benches_sunk", sunk, problem.max_benches_sunk),
     ):
         if most is not None:
             for period in np.flatnonzero(count > most):

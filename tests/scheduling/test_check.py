@@ -82,3 +82,15 @@ def test_a_head_grade_binds_only_in_periods_with_feed():
 def test_a_bad_row_is_an_input_error(problem, row, message):
     with pytest.raises(mipsched.InputError, match=message):
         checked(problem, [row])
+
+
+@pytest.mark.parametrize("model", ["m02", "m04"])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_scratched_bench_does_not_open_the_next(model, seed):
+    slow_start = {"mine__tonnes": {"max": [500, 7500, 9000]}}
+    limited = section(seed, schedule__max_benches_sunk=1, **slow_start)
+    best = mipsched.solve(limited, model, method="mip", gap=0)
+    free = mipsched.solve(section(seed, **slow_start), model, method="mip", gap=0)
+    assert best.status == "optimal" and free.objective > best.bound + 1
+    breaches = mipsched.check(limited, free.schedule, model).breaches
+    assert {breach.limit for breach in breaches} == {"benches sunk"}
