@@ -1,6 +1,7 @@
 """Give a problem its mining cuts."""
 
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
@@ -32,6 +33,8 @@ def with_cuts(problem: Problem, clock: Clock | None = None) -> Problem:
     faces = clustering.Faces(problem)
     count = problem.cuts or max(faces.count, problem.blocks // _BLOCKS_A_CUT)
     faces.require_possible(count)
+    # A deadline that fell inside this import would leave SciPy broken for the whole process.
+    import_module("sklearn.cluster")
     if problem.cut_method == "fuzzy":
         with clock.enforced():
             return replace(problem, cuts=clustering.fuzzy_cuts(faces, count))

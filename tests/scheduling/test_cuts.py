@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from dataclasses import replace
 
 import networkx as nx
@@ -51,3 +53,26 @@ def test_impossible_cuts_are_refused():
     top_and_bottom_together = np.array([0] * 6 + [1] * 4 + [0] * 2)
     with pytest.raises(mipsched.InputError, match=r"0 -> 1 -> 0|1 -> 0 -> 1"):
         mipsched.build(replace(section(0), cuts=top_and_bottom_together), "m04")
+
+
+def test_no_library_is_imported_while_the_deadline_can_interrupt(tmp_path):
+    script = """
+import sys
+from contextlib import contextmanager
+import mipsched
+from mipsched.scheduling.cuts import with_cuts
+from mipsched.support.clock import Clock
+
+class Watched(Clock):
+    @contextmanager
+    def enforced(self):
+        before = set(sys.modules)
+        yield
+        print(sorted(set(sys.modules) - before))
+
+changes = {"schedule.cuts": 40, "schedule.cut_method": "fuzzy"}
+with_cuts(mipsched.load(sys.argv[1], changes), Watched())
+"""
+    plan = mipsched.generate(tmp_path, blocks=200, periods=3)
+    run = subprocess.run([sys.executable, "-c", script, plan], capture_output=True, text=True)
+    assert run.stdout.strip() == "[]", run.stderr
