@@ -35,6 +35,7 @@ class Engine:
         self._random = np.random.default_rng(search.settings.seed)
         self._sweeps, self._sweeps_a_second = _FIRST_SWEEPS, np.inf
         self._best_value = -np.inf
+        self._rounds, self._best_start = 0, 0
         self.reduced = reduced_program(search.layout, may_drop=not self._only_guides)
         self.program = self.reduced.program
         self.relaxation = Relaxation.unsolved(self.program)
@@ -94,18 +95,27 @@ class Engine:
         cooling = _FOR_CUTS if search.layout.rules.by_cuts else Cooling()
         with search.phase("annealing"):
             sweeps = np.inf if is_last else self._sweeps
-            run = partial(self._annealer.run, self._rounded, prices, cooling, sweeps, clock)
+            start = self._next_start()
+            run = partial(self._annealer.run, self._starts[start], prices, cooling, sweeps, clock)
             seeds = self._random.integers(2**62, size=chains).tolist()
             results = in_threads(search, *(partial(run, seed) for seed in seeds))
         self._sweeps_a_second = results[0].sweeps / max(clock.elapsed, 1e-3)
         most = _MOST_SWEEPS // 4 if search.layout.rules.by_cuts else _MOST_SWEEPS
         self._sweeps = min(4 * self._sweeps, most)
         result = max(results, key=lambda result: result.value)
+        if result.value > self._best_value:
+            self._best_start = start
         # Sharing out can lift a schedule past one that was a little better before it.
         margin = 0.003 * abs(self._best_value) if self._has_shares else 0.0
         if result.value == self._best_value or result.value > self._best_value - margin:
             self._best_value = max(self._best_value, result.value)
             self._offer(result.best or result.last, "annealing")
+
+    def _next_start(self) -> int:
+        """Each start in turn, until all are tried and one has kept the rows; then the best."""
+        turn, self._rounds = self._rounds, self._rounds + 1
+        is_open = turn < len(self._starts) or self._best_value == -np.inf
+        return turn % len(self._starts) if is_open else self._best_start
 
     def _offer(self, choice: Choice, source: str) -> None:
         search, (first, last) = self._search, self._slices.span(choice)
@@ -145,6 +155,13 @@ class Engine:
         priority = self._slices.repeat(self.relaxation.expected_stage(self.program))
         levels = levels_of(self._search.layout, self.reduced.kept)
         return round_by_priority(self._slices.program, priority, self.relaxation.prices, levels)
+
+    @cached_property
+    def _starts(self) -> list[Choice]:
+        """Limits on benches can lock in a full start's faults, so an empty one is tried too."""
+        if levels_of(self._search.layout) is None:
+            return [self._rounded]
+        return [self._rounded, Choice(self._slices.program.latest, self._rounded.option)]
 
     @cached_property
     def _annealer(self) -> Annealer:
