@@ -1,11 +1,12 @@
 """What the benchmark scripts share: running a command, measuring it, and printing a table."""
 
+import csv
 import json
 import os
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import psutil
@@ -26,6 +27,22 @@ class Run:
     gigabytes: float  # peak resident memory, with child processes
     output: str
     result: dict
+    trace: list[dict] = field(default_factory=list)
+
+    @property
+    def on_time(self) -> bool:
+        return self.seconds <= 1.1 * self.result["settings"]["time_limit"] + 5
+
+    def reached(self, objective: float, gap: float = float("inf")) -> str:
+        """When the schedule first had this value and gap."""
+        for event in self.trace:
+            if (
+                event["gap"]
+                and float(event["objective"]) >= objective
+                and float(event["gap"]) <= gap
+            ):
+                return f"{float(event['seconds']):.0f} s"
+        return "never"
 
 
 def measure(*command, out: Path | None = None) -> Run:
@@ -57,6 +74,33 @@ def verified(source: Path, out: Path) -> float:
     if run.exit_status:
         sys.exit(f"{source}: {run.output}")
     return float(run.output)
+
+
+def solve(source: Path, seconds: float, *options) -> Run:
+    """Run `mipsched solve`, and stop unless the outside verifier agrees with its objective."""
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder)
+        run = mipsched("solve", source, "--time-limit", seconds, *options, out=out)
+        if not run.result:
+            sys.exit(f"{source}: {run.output}")
+        if (objective := run.result["objective"]) is not None:
+            outside = verified(source, out)
+            if abs(outside - objective) > 0.01 + 1e-9 * abs(objective):
+                sys.exit(f"{source}: we say {objective}, the verifier {outside}")
+        run.trace = list(csv.DictReader((out / "trace.csv").read_text().splitlines()))
+        return run
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "MISSED"
+
+
+def millions(amount: float | None) -> str:
+    return "none" if amount is None else f"{amount / 1e6:,.2f}M"
+
+
+def percent(share: float | None) -> str:
+    return "none" if share is None else f"{share:.2%}"
 
 
 def header(*names: str) -> None:

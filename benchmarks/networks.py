@@ -9,7 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from common import ROOT, Run, data, header, mipsched, row
+from common import ROOT, Run, data, header, mipsched, row, verdict
 
 MODELS = ROOT / "models" / "networks"
 OPTIMA = {
@@ -37,10 +37,6 @@ def warm_up(name: str) -> None:
     """Compile the kernels, so that no timed run does."""
     for method in ("slp", "pso"):
         blend(MODELS / f"{name}_small.toml", 40 if method == "slp" else 10, "--method", method)
-
-
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
 
 
 def pooling(seconds: float, _: str) -> None:

@@ -34,7 +34,7 @@ class Cooling:
     cold: float = 0.002
     soft: float = 0.1
     firm: float = 1.0
-    closing: float = 0.85  # the share of the run after which broken rows stiffen until they hold
+    closing: float = 0.65  # the share of the run after which broken rows stiffen until they hold
     learning: float = 0.02
     release: float = 0.03  # the temperature below which nodes may leave the relaxation's stages
     cone_period: int = 100

@@ -9,13 +9,14 @@ import pandas as pd
 from mipsched.io.minelib_write import read_solution
 from mipsched.io.table import Table
 from mipsched.io.table_files import FrameTable, open_table
+from mipsched.io.text import read_text
 from mipsched.mine.breach import TOLERANCE
 from mipsched.mine.deposit import label_key
 from mipsched.mine.plan import Blocks
 from mipsched.mine.problem import Problem
 from mipsched.mine.schedule import Schedule
 from mipsched.support.arrays import Floats, Ints
-from mipsched.support.errors import InputError
+from mipsched.support.errors import InputError, NoRows
 from mipsched.support.files import from_text
 
 COLUMNS = ("block", "period", "destination", "fraction")
@@ -39,22 +40,15 @@ def read_schedule(
     problem: Problem, source: pd.DataFrame | str | Path
 ) -> tuple[Schedule, Ints | None]:
     """The schedule, and each block's cut if it has a `cut` column. Also reads MineLib's .sol."""
-    if isinstance(source, pd.DataFrame):
-        table: Table = FrameTable(source, Blocks())
-    elif Path(source).suffix.lower() == ".sol":
+    if not isinstance(source, pd.DataFrame) and Path(source).suffix.lower() == ".sol":
         return read_solution(problem, source), None
-    else:
-        table = open_table(Path(source), Blocks())
-    present = {name.casefold() for name in table.names}
-    wanted = ["block", "period", *(present & {"fraction", "cut"})]
-    if len(problem.routes) > 1:
-        wanted.append("destination")
-    name = {column: table.find(column, "a schedule") for column in wanted}
-    texts = [name["destination"]] if "destination" in name else []
     try:
-        table.fetch(list(name.values()), texts)
-    except InputError as error:
-        if "holds no blocks" not in str(error):
+        table, name = _opened(problem, source)
+    except NoRows:
+        if (
+            not isinstance(source, pd.DataFrame)
+            and b"period" not in read_text(Path(source)).lower()
+        ):
             raise
         return Schedule.of_whole_blocks(np.zeros(0, int), problem.periods), None
 
@@ -68,7 +62,7 @@ def read_schedule(
         fraction = table.numbers(name["fraction"])
         inside = np.abs(fraction - 0.5) <= 0.5 + TOLERANCE
         table.refuse(~inside, name["fraction"], "A fraction lies between 0 and 1.")
-    route = _routes(problem, table, name["destination"]) if texts else np.zeros(table.rows, int)
+    route = _routes(problem, table, name.get("destination"), block)
     cuts = None
     if "cut" in name:
         cuts = np.full(problem.blocks, -1)
@@ -76,11 +70,31 @@ def read_schedule(
     return Schedule(block, period.astype(int) - 1, route, fraction), cuts
 
 
-def _routes(problem: Problem, table: Table, column: str) -> Ints:
+def _opened(problem: Problem, source: pd.DataFrame | str | Path) -> tuple[Table, dict[str, str]]:
+    """The table, and its own name for each column that it has."""
+    is_frame = isinstance(source, pd.DataFrame)
+    table = FrameTable(source, Blocks()) if is_frame else open_table(Path(source), Blocks())
+    optional = {"fraction", "cut", *["destination"] * (len(problem.routes) > 1)}
+    wanted = ["block", "period", *(optional & {name.casefold() for name in table.names})]
+    name = {column: table.find(column, "a schedule") for column in wanted}
+    table.fetch(list(name.values()), [name["destination"]] if "destination" in name else [])
+    return table, name
+
+
+def _routes(problem: Problem, table: Table, column: str | None, block: Ints) -> Ints:
+    """A destination may be left out where it is fixed: ore to its one plant, the rest to waste."""
+    natural = problem.allowed if problem.ore is None else problem.ore
+    fixed = np.where(natural.sum(axis=1) <= 1, natural.argmax(axis=1), -1)[block]
+    choices = f"The destinations are: {', '.join(problem.routes)}."
+    if column is None:
+        if (fixed < 0).any():
+            raise InputError(f"{table.source}: it needs a column 'destination'. {choices}")
+        return fixed
     code, labels = table.labels(column)
     number = {label_key(name): route for route, name in enumerate(problem.routes)}
     route = np.array([number.get(label_key(from_text(label)), -1) for label in labels])[code]
-    table.refuse(route < 0, column, f"The destinations are: {', '.join(problem.routes)}.")
+    route = np.where((np.array(labels) == "")[code], fixed, route)
+    table.refuse(route < 0, column, choices)
     return route
 
 

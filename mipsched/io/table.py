@@ -13,7 +13,7 @@ from mipsched.io.text_layout import StatedGrid
 from mipsched.mine.deposit import label_key
 from mipsched.mine.plan import Blocks
 from mipsched.support.arrays import Bools, Floats, Ints
-from mipsched.support.errors import InputError, suggest
+from mipsched.support.errors import InputError, NoRows, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +74,7 @@ class Table:
         numeric = [name for name in dict.fromkeys(numbers) if name not in texts]
         table = self._read(numeric, list(dict.fromkeys(texts)))
         if not table.num_rows:
-            raise InputError(f"{self.source}: it holds no blocks.")
+            raise NoRows(f"{self.source}: it holds no blocks.")
         self.rows = table.num_rows
         self._columns = dict(zip(table.column_names, table.columns, strict=True))
 

@@ -19,7 +19,7 @@ from mipsched.io.table import Table
 from mipsched.io.text import kind_of, read_text
 from mipsched.io.text_layout import SPACES, Layout, comment_form, find_layout, grid_in_name
 from mipsched.mine.plan import Blocks
-from mipsched.support.errors import InputError
+from mipsched.support.errors import InputError, NoRows
 
 HEAD_BYTES = 1 << 21
 HEAD_LINES = 250
@@ -171,7 +171,8 @@ def _layout(head: bytes, path: Path, separator: str | None) -> Layout:
             break
     if layout is None:
         cause = "it holds no rows of numbers" if head.strip() else "it is empty"
-        raise InputError(f"{path}: {cause}. Export the blocks again.")
+        only_header = len(head.strip().splitlines()) == 1
+        raise (NoRows if only_header else InputError)(f"{path}: {cause}. Export the blocks again.")
     return layout
 
 

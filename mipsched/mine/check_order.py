@@ -24,7 +24,7 @@ def order_breaches(problem: Problem, schedule: Schedule, rules: Rules) -> Iterat
     if problem.mine_all:
         yield from blocks("mine_all", done[:, -1] < 1 - TOLERANCE, "is left in the ground")
     if not rules.divisible:
-        partial = (np.abs(mined - mined.round()) > TOLERANCE).any(axis=1)
+        partial = np.abs(mined - mined.round()).max(axis=1) > TOLERANCE
         yield from blocks("whole blocks", partial, "is not mined whole in one period")
     if (most := problem.max_cut_periods) is not None:
         spread = (mined > TOLERANCE).sum(axis=1) > most
@@ -61,7 +61,9 @@ def _route_breaches(problem: Problem, schedule: Schedule, rules: Rules) -> Itera
     refused = real & ~problem.allowed[block, route]
     yield from _first("destinations", refused, lambda row: f"{sent(row)}, which does not take it")
     if problem.ore is not None and rules.routing == "ore":
-        astray = real & ~refused & ((problem.ore.sum(axis=1) > 0)[block] != problem.ore[block, route])
+        astray = (
+            real & ~refused & ((problem.ore.sum(axis=1) > 0)[block] != problem.ore[block, route])
+        )
         astray |= real & ~refused & (route > 0) & ~problem.ore[block, route]
         rule = "but this model treats all ore and nothing else"
         yield from _first("destinations", astray, lambda row: f"{sent(row)}, {rule}")

@@ -42,6 +42,7 @@ def _started(search: Search) -> Engine:
     engine = Engine(search)
     engine.find_bound()
     if not search.infeasible:
+        engine.respect_benches()
         engine.round()
     return engine
 
@@ -78,7 +79,7 @@ class _Team:
 
     @property
     def _is_provable(self) -> bool:
-        no_help = self._search.schedule is None and not self._users
+        no_help = self._search.schedule is None
         small = self._binaries <= _PROVABLE_BINARIES
         return self._fits and (small or no_help or not self._search.bounds_hold)
 

@@ -13,6 +13,7 @@ from mipsched.closure.rounding import Choice, round_by_priority
 from mipsched.closure.slices import Slices
 from mipsched.mine.layout import lay_out
 from mipsched.scheduling import timing
+from mipsched.scheduling.bench_windows import guide_with_benches
 from mipsched.scheduling.inequalities import Inequalities, find_inequalities
 from mipsched.scheduling.program import Reduced, levels_of, reduced_program
 from mipsched.scheduling.search import Search, in_threads
@@ -36,6 +37,7 @@ class Engine:
         self._sweeps, self._sweeps_a_second = _FIRST_SWEEPS, np.inf
         self._best_value = -np.inf
         self._rounds, self._best_start = 0, 0
+        self._cooling = _FOR_CUTS if search.layout.rules.by_cuts else Cooling()
         self.reduced = reduced_program(search.layout, may_drop=not self._only_guides)
         self.program = self.reduced.program
         self.relaxation = Relaxation.unsolved(self.program)
@@ -67,6 +69,14 @@ class Engine:
         if self._search.bounds_hold:
             self._search.prove(bound, source)
 
+    def respect_benches(self) -> None:
+        """Take guidance from a relaxation that keeps the limits on benches, if there are any."""
+        search = self._search
+        if levels := levels_of(search.layout, self.reduced.kept):
+            clock = search.clock.within(min(60.0, 0.3 * search.clock.remaining))
+            with search.phase("benches"):
+                self.relaxation = guide_with_benches(self.program, self.relaxation, levels, clock)
+
     def tighten(self, clock: Clock) -> Inequalities | None:
         """Lower the bound with valid inequalities."""
         search = self._search
@@ -92,7 +102,7 @@ class Engine:
         search, prices = self._search, self.relaxation.prices
         clock = clock.within(0.98 * clock.remaining - search.check_seconds)
         is_last = 2 * self._sweeps > self._sweeps_a_second * clock.remaining
-        cooling = _FOR_CUTS if search.layout.rules.by_cuts else Cooling()
+        cooling = self._cooling
         with search.phase("annealing"):
             sweeps = np.inf if is_last else self._sweeps
             start = self._next_start()
@@ -103,6 +113,8 @@ class Engine:
         most = _MOST_SWEEPS // 4 if search.layout.rules.by_cuts else _MOST_SWEEPS
         self._sweeps = min(4 * self._sweeps, most)
         result = max(results, key=lambda result: result.value)
+        if result.best is None:  # tight rows are easier to mend while the chain is still hot
+            self._cooling = replace(cooling, closing=max(0.15, 0.6 * cooling.closing))
         if result.value > self._best_value:
             self._best_start = start
         # Sharing out can lift a schedule past one that was a little better before it.
@@ -165,7 +177,6 @@ class Engine:
 
     @cached_property
     def _annealer(self) -> Annealer:
-        if levels := levels_of(self._search.layout, self.reduced.kept):
-            return Annealer(self._slices.program, levels)  # which the relaxation knows nothing of
+        levels = levels_of(self._search.layout, self.reduced.kept)
         first, last = map(self._slices.repeat, self.relaxation.spans(self.program))
-        return Annealer(self._slices.program, spans=(first, last))
+        return Annealer(self._slices.program, levels, (first, last))

@@ -112,7 +112,7 @@ class Search:
         with self._lock:
             better = self.objective is None or checked.objective > self.objective
             if checked.feasible and (better or self.other_objective):
-                self.schedule, self.checked = schedule, checked
+                self.schedule, self.checked, self.infeasible = schedule, checked, False
                 self._record(source)
         return checked
 
@@ -125,7 +125,7 @@ class Search:
             elif not self.other_objective and bound < (
                 math.inf if self.bound is None else self.bound
             ):
-                self.bound = bound
+                self.bound = bound + 0.0  # never -0.0
                 self._record(source)
 
     @contextmanager

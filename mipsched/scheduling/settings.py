@@ -37,6 +37,8 @@ class Settings:
             )
         if self.precedence is not None:
             require_one_of("--precedence", self.precedence, FORMS)
+        if isinstance(self.strengthen, str):
+            object.__setattr__(self, "strengthen", (self.strengthen,))
         for name in self.strengthen or ():
             require_one_of("--strengthen", name, STRENGTHENINGS)
         self.for_solver(self.threads)

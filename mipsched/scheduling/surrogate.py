@@ -9,16 +9,15 @@ import numpy as np
 from mipsched.closure.annealing import Annealer, Cooling
 from mipsched.closure.decomposition import relax
 from mipsched.closure.program import Program
-from mipsched.closure.rounding import Choice, Levels, round_by_priority
-from mipsched.formulations.size import estimate
+from mipsched.closure.rounding import Choice, round_by_priority
+from mipsched.formulations.size import estimate, has_room
 from mipsched.mine.check import Check, check
 from mipsched.mine.problem import Problem
-from mipsched.scheduling.program import program_of
+from mipsched.scheduling.program import levels_of, program_of
 from mipsched.scheduling.search import Search, in_threads
 from mipsched.scheduling.timing import timed
 from mipsched.support.arrays import Floats, Ints
 from mipsched.support.clock import Clock
-from mipsched.support.machine import free_bytes
 
 _TOLERANCE = 1e-4
 _PROVABLE_COLUMNS = 6000  # beyond this, the solver improves neither bound nor schedule in time
@@ -45,7 +44,7 @@ class Surrogate:
     """
 
     def __init__(self, search: Search, program: Program, clock: Clock) -> None:
-        self._search, self.program = search, program
+        self._search, self.program, self._levels = search, program, levels_of(search.layout)
         with search.phase("bound"):
             self.relaxation = relax(program, clock, _TOLERANCE)
 
@@ -66,7 +65,7 @@ class Surrogate:
 
     def rounded(self) -> Choice:
         priority = self.relaxation.expected_stage(self.program)
-        return round_by_priority(self.program, priority, self.relaxation.prices, self._levels())
+        return round_by_priority(self.program, priority, self.relaxation.prices, self._levels)
 
     def annealed(
         self, sweeps: float, clock: Clock, random: np.random.Generator, cooling: Cooling
@@ -74,21 +73,13 @@ class Surrogate:
         """One cooling on each core, best first."""
         search, start, prices = self._search, self.rounded(), self.relaxation.prices
         with search.phase("annealing"):
-            annealer = Annealer(self.program, self._levels())
+            annealer = Annealer(self.program, self._levels, self.relaxation.spans(self.program))
             chains = [
                 partial(annealer.run, start, prices, cooling, sweeps, clock, seed)
                 for seed in random.integers(2**62, size=search.settings.cores).tolist()
             ]
             results = sorted(in_threads(search, *chains), key=lambda result: -result.value)
         return [result.best or result.last for result in results]
-
-    def _levels(self) -> Levels | None:
-        problem = self._search.problem
-        if problem.max_active_benches is None and problem.max_benches_sunk is None:
-            return None
-        bench = self._search.layout.bench
-        every = int(bench.max()) + 1
-        return Levels(bench, problem.max_active_benches or every, problem.max_benches_sunk or every)
 
 
 def offer(search: Search, choice: Choice, source: str) -> Check:
@@ -107,13 +98,12 @@ def prove(search: Search, bound: float) -> None:
 
 def is_for_solver(search: Search) -> bool:
     """Whether the search should end with the solver: a user's model, or a small one."""
-    columns = estimate(search.layout, _form(search)).columns
+    columns = estimate(search.layout, search.form).columns
     return search.user_model is not None or columns <= _PROVABLE_COLUMNS
 
 
 def solver_has_room(search: Search) -> bool:
-    size = estimate(search.layout, _form(search))
-    return size.seconds < 0.3 * search.clock.remaining and size.bytes < 0.5 * free_bytes()
+    return has_room(search.layout, search.form, search.clock)
 
 
 def finish_with_solver(search: Search, guide: Ints) -> None:
@@ -127,13 +117,9 @@ def finish_with_solver(search: Search, guide: Ints) -> None:
         return
     if search.schedule is not None:
         guide = search.layout.spans(search.schedule)[0]
-    mip = Mip(search, _form(search), search.user_model)
+    mip = Mip(search, search.form, search.user_model)
     with Solver(settings.for_solver(settings.threads)) as solver:
         Windows(mip, solver).adopt(guide.astype(np.int32), clock.within(0.5 * clock.remaining))
         answer = mip.solve_whole(solver, mip.matrix, clock)
     if not clock.expired:
         search.stopped_by = answer.stopped_by
-
-
-def _form(search: Search) -> str:
-    return search.settings.precedence or "cumulative"

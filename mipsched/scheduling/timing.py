@@ -64,7 +64,7 @@ def _earliest_starts(program: Program, divisible: bool) -> Ints:
         return program.earliest
     graph = graph_of(program)
     needed = graph.cone_totals(capacities.least) + (0 if divisible else capacities.least)
-    earliest = _periods_to_take(needed, capacities.upper)
+    earliest = periods_to_take(needed, capacities.upper)
     return np.maximum(program.earliest, earliest).astype(np.int32)
 
 
@@ -84,7 +84,7 @@ def _latest_starts(program: Program) -> Ints:
     )
     if must_finish:
         latest = np.minimum(
-            latest, periods - 1 - _periods_to_take(least_below, capacities.upper[::-1])
+            latest, periods - 1 - periods_to_take(least_below, capacities.upper[::-1])
         )
     return latest.astype(np.int32)
 
@@ -102,7 +102,7 @@ def earliest_after(graph: Precedence, finish: Ints, first: Ints) -> Ints:
     return -latest_finishes(graph.reversed, -finish, -first)
 
 
-def _periods_to_take(needed: Floats, capacity: Floats) -> Ints:
+def periods_to_take(needed: Floats, capacity: Floats) -> Ints:
     """The first period, from 0, by whose end the capacity adds up to each row of `needed`."""
     so_far = capacity.cumsum(axis=0) * ROUNDING
     periods = [np.searchsorted(so_far[:, m], needed[:, m]) for m in range(needed.shape[1])]

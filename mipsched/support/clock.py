@@ -3,6 +3,7 @@
 import ctypes
 import math
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -67,15 +68,15 @@ class Clock:
     @contextmanager
     def enforced(self) -> Iterator[None]:
         """Raise OutOfTime inside Python code that cannot poll, such as Pyomo building a model."""
-        thread = ctypes.c_ulong(threading.get_ident())
+        thread = threading.get_ident()
         finished, leaving = threading.Event(), threading.Lock()
 
         def watch() -> None:
             while not finished.wait(0.1):
                 with leaving:
-                    if self.expired and not finished.is_set():
+                    if self.expired and not finished.is_set() and not _is_importing(thread):
                         error = ctypes.py_object(OutOfTime)
-                        ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, error)
+                        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), error)
                         return
 
         threading.Thread(target=watch, daemon=True).start()
@@ -84,3 +85,11 @@ class Clock:
         finally:
             with leaving:
                 finished.set()
+
+
+def _is_importing(thread: int) -> bool:
+    """An import that is cut short leaves its library broken for the rest of the process."""
+    frame = sys._current_frames().get(thread)
+    while frame is not None and "importlib._bootstrap" not in frame.f_code.co_filename:
+        frame = frame.f_back
+    return frame is not None

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the place, the cause and the remedy."""
 
 
+class NoRows(InputError):
+    """A table has a header and nothing below it."""
+
+
 class TooLarge(InputError):
     """The work asked for would not fit in memory."""
 

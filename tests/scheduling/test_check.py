@@ -94,3 +94,15 @@ def test_a_scratched_bench_does_not_open_the_next(model, seed):
     assert best.status == "optimal" and free.objective > best.bound + 1
     breaches = mipsched.check(limited, free.schedule, model).breaches
     assert {breach.limit for breach in breaches} == {"benches sunk"}
+
+
+def test_fixed_destinations_may_be_left_out_and_a_header_alone_mines_nothing(problem, tmp_path):
+    named = checked(problem, [(0, 1, "waste", 1), (3, 2, "plant", 1)]).objective
+    texts = {
+        "block,period,destination,fraction\n0,1,,1\n3,2,,1\n": named,
+        "block,period\n0,1\n3,2\n": named,
+        "block,period,destination,fraction\n": 0,
+    }
+    for text, value in texts.items():
+        (tmp_path / "schedule.csv").write_text(text)
+        assert mipsched.check(problem, tmp_path / "schedule.csv").objective == value
