@@ -110,9 +110,13 @@ def nickel(seconds: float, suffix: str) -> None:
 def copper_gold(seconds: float, suffix: str) -> None:
     source = MODELS / f"copper_gold{suffix}.toml"
     warm_up("copper_gold")
-    options = {"slp": [], "hybrid": ["--method", "pso"], "deterministic": ["--deterministic"]}
+    options = {
+        "slp": [seconds],
+        "hybrid": [seconds, "--method", "pso"],
+        "deterministic": [seconds / 4, "--deterministic"],  # it has one scenario, not forty
+    }
     with ThreadPoolExecutor(2) as pool:
-        found = pool.map(lambda own: blend(source, seconds, *own), options.values())
+        found = pool.map(lambda own: blend(source, *own), options.values())
         runs = dict(zip(options, found, strict=True))
     compare(runs, dict.fromkeys(["mill tonnes", "sulphide_heap tonnes"], "mean_miss"))
     ahead = gain(runs["slp"], runs["hybrid"], "in_sample")

@@ -12,7 +12,7 @@ from mipsched.support.kernels import kernel
 _DRAWS = 8  # free blocks looked at for each one taken
 
 
-class Ground(NamedTuple):
+class _Ground(NamedTuple):
     predecessors: Ints  # [unit]: how many it has
     successor_start: Ints
     successors: Ints
@@ -42,7 +42,7 @@ class Starts:
         if not self._mine_all:
             graph = Graph.from_lists(program.start, program.needs)
             in_pit = max_closure(graph, blocks.value[:, :-1].mean(axis=1))
-        self._ground = Ground(
+        self._ground = _Ground(
             np.diff(program.start), *program.needed_by, _ore_chance(blocks), in_pit, usage
         )
         capacity, total = (usage >= 0).all(axis=0), usage.sum(axis=0)
@@ -103,7 +103,7 @@ def _ore_chance(blocks: Blocks) -> Floats:
 
 
 @kernel
-def _fill_periods(ground: Ground, targets: _Targets, random: np.random.Generator) -> Ints:
+def _fill_periods(ground: _Ground, targets: _Targets, random: np.random.Generator) -> Ints:
     """`free[:count]` have no unmined predecessor; `free[:refused]` did not fit when last tried."""
     periods, measures = targets.goal.shape
     period = np.full(len(ground.in_pit), periods, np.int32)
