@@ -1,6 +1,6 @@
-"""MineLib's CPIT against its records: python benchmarks/minelib.py [--seed N]
+"""MineLib's CPIT against its records: python benchmarks/minelib.py [--seed N] [--threads N]
 
-Also times a first run, which compiles the kernels. About 8 minutes on two cores.
+Also times a first run, which compiles the kernels. About 8 minutes.
 """
 
 import argparse
@@ -29,14 +29,15 @@ def first_run() -> None:
     print(f"Demo: {first.seconds:.1f} s on a first run, then {second.seconds:.1f} s ({met})\n")
 
 
-def records(seed: int) -> None:
+def records(seed: int, threads: int) -> None:
     header(
         "Instance", "Value", "Below record", "Within 0.5% after", "LP bound vs published",
         "Proven gap", "Seconds", "GB", "Targets",
     )  # fmt: skip
     solve(data() / "minelib" / "newman1" / "newman1.cpit", 60, "--gap", 0.005)  # compiles
     for name, (lp, record, seconds) in INSTANCES.items():
-        run = solve(data() / "minelib" / name / f"{name}.cpit", seconds, "--gap", 0, "--seed", seed)
+        options = ("--gap", 0, "--seed", seed, "--threads", threads)
+        run = solve(data() / "minelib" / name / f"{name}.cpit", seconds, *options)
         found = run.result
         below, off = 1 - found["objective"] / record, found["lp_bound"] / lp - 1
         met = below <= 0.005 and abs(off) <= 1e-4 and run.gigabytes <= 3 and run.on_time
@@ -50,5 +51,7 @@ def records(seed: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--threads", type=int, default=2)
+    asked = parser.parse_args()
     first_run()
-    records(parser.parse_args().seed)
+    records(asked.seed, asked.threads)

@@ -6,7 +6,11 @@ from mipsched.mine.layout import Layout
 
 
 def model_01(layout: Layout, form: str) -> Model:
-    """Whole blocks, binaries only (Askari-Nasab and Awuah-Offei 2009, eqs. 5-10)."""
+    """Whole blocks, binaries only (Askari-Nasab and Awuah-Offei 2009, eqs. 5-10).
+
+    Units are blocks, and the paper's z is `mined`. `sent` exists only for ore that several
+    plants want.
+    """
     model = variables.new_model(layout)
     variables.add_mined(model, layout, cumulative=form == "cumulative")
     variables.add_reserves(model, layout)

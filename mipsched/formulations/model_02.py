@@ -6,7 +6,11 @@ from mipsched.mine.layout import Layout
 
 
 def model_02(layout: Layout, form: str) -> Model:
-    """Shares of blocks (Askari-Nasab and Awuah-Offei 2009, eqs. 11-18)."""
+    """Shares of blocks (Askari-Nasab and Awuah-Offei 2009, eqs. 11-18).
+
+    Units are blocks. The paper's u is `mined` and its a is `started`. `sent` exists only for ore
+    that several plants want.
+    """
     model = variables.new_model(layout)
     variables.add_mined(model, layout, cumulative=form == "cumulative")
     variables.add_reserves(model, layout)

@@ -6,7 +6,11 @@ from mipsched.mine.layout import Layout
 
 
 def model_03(layout: Layout, form: str) -> Model:
-    """Mine by cut, process by block (Askari-Nasab and Awuah-Offei 2009, eqs. 19-26)."""
+    """Mine by cut, process by block (Askari-Nasab and Awuah-Offei 2009, eqs. 19-26).
+
+    Units are cuts and lots are blocks. The paper's y is `mined`, its x is `sent` and its b is
+    `started`.
+    """
     model = variables.new_model(layout)
     variables.add_mined(model, layout, cumulative=form == "cumulative")
     variables.add_reserves(model, layout)

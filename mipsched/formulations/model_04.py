@@ -6,7 +6,11 @@ from mipsched.mine.layout import Layout
 
 
 def model_04(layout: Layout, form: str) -> Model:
-    """Mine and process by cut (Askari-Nasab and Awuah-Offei 2009, eqs. 24-31)."""
+    """Mine and process by cut (Askari-Nasab and Awuah-Offei 2009, eqs. 24-31).
+
+    Units are cuts, and a cut's ore is one lot. The paper's y is `mined`, its s is `sent` and its
+    b is `started`.
+    """
     model = variables.new_model(layout)
     variables.add_mined(model, layout, cumulative=form == "cumulative")
     variables.add_reserves(model, layout)

@@ -4,13 +4,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from mipsched.mine.phases import tidy_periods
 from mipsched.mine.problem import Problem
 from mipsched.support.arrays import Floats, Ints
 from mipsched.support.errors import InputError
 
 # Weights on the features. A distance of 1 is the width of an average cut.
-_ROCK, _GRADE, _PERIOD, _MEMBERSHIP = 1.5, 0.4, 3.0, 30.0
+_ROCK, _GRADE, _PERIOD, _MEMBERSHIP = 1.5, 0.4, 100.0, 30.0
 _FUZZY_ROUNDS = 30
+_PATCHES_A_CUT = 0.9  # the rest of the cuts go to divide large patches by place, rock and grade
 
 
 class Faces:
@@ -62,11 +64,13 @@ class Faces:
         return np.max(cash, axis=1, where=problem.allowed, initial=-np.inf)
 
 
-def guided_cuts(faces: Faces, count: int, period: Floats) -> Ints:
+def guided_cuts(faces: Faces, count: int, period: Ints) -> Ints:
     """Keep apart the blocks that a block-level schedule mines in different periods.
 
     Cuts that follow its boundaries can follow its order, so little value is lost.
     """
+    bench, patches = faces.deposit.bench, int(_PATCHES_A_CUT * count)
+    period = tidy_periods(period, bench, faces.problem.precedence, faces.touching, patches)
     features = np.column_stack([faces.features(count), _PERIOD * period])
     return _merge_neighbours(faces, count, features)
 

@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from mipsched.mine.deposit import Deposit
-from mipsched.mine.synthetic import Ground as Ground
-from mipsched.mine.synthetic import pit_cells
+from mipsched.mine.synthetic import Ground, pit_cells
 from mipsched.network.schema import Entry
 from mipsched.support.arrays import Floats
 from mipsched.support.machine import require_memory

@@ -12,10 +12,11 @@ from mipsched.mine import clustering
 from mipsched.mine.layout import Rules, lay_out
 from mipsched.mine.problem import Problem
 from mipsched.scheduling.program import reduced_program
-from mipsched.support.arrays import Floats
+from mipsched.support.arrays import Ints
 from mipsched.support.clock import Clock
 from mipsched.support.errors import InputError
 
+_GUIDE_SWEEPS = 500
 _BLOCKS_A_CUT = 20  # where the input names no cuts
 
 
@@ -43,13 +44,13 @@ def with_cuts(problem: Problem, clock: Clock | None = None) -> Problem:
         return replace(problem, cuts=clustering.guided_cuts(faces, count, period))
 
 
-def _block_periods(problem: Problem, clock: Clock) -> Floats:
+def _block_periods(problem: Problem, clock: Clock) -> Ints:
     """When each block would be mined if there were no cuts."""
     layout = lay_out(problem, Rules(routing="ore" if problem.scenarios > 1 else "block"))
     reduced = reduced_program(layout)
     program = reduced.program
     relaxation = relax(program, clock, tolerance=1e-3)
     choice = round_by_priority(program, relaxation.expected_stage(program), relaxation.prices)
-    cooling = Cooling(hot=0.03, cold=1e-4)
-    annealed = Annealer(program).run(choice, relaxation.prices, cooling, 500, clock, seed=0)
-    return reduced.periods(annealed.last.stage)[layout.unit_of_block].astype(float)
+    annealer = Annealer(program, spans=relaxation.spans(program))
+    annealed = annealer.run(choice, relaxation.prices, Cooling(), _GUIDE_SWEEPS, clock, seed=0)
+    return reduced.periods(annealed.last.stage)[layout.unit_of_block]

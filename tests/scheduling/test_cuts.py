@@ -9,7 +9,9 @@ from scipy import ndimage
 from small_mines import section
 
 import mipsched
+from mipsched.mine.clustering import Faces
 from mipsched.mine.layout import Rules, lay_out
+from mipsched.mine.phases import tidy_periods
 from mipsched.scheduling.cuts import with_cuts
 
 
@@ -76,3 +78,19 @@ with_cuts(mipsched.load(sys.argv[1], changes), Watched())
     plan = mipsched.generate(tmp_path, blocks=200, periods=3)
     run = subprocess.run([sys.executable, "-c", script, plan], capture_output=True, text=True)
     assert run.stdout.strip() == "[]", run.stderr
+
+
+def test_tidying_a_speckled_schedule_keeps_its_slopes_and_leaves_few_patches(deposit):
+    faces, bench = Faces(deposit), deposit.deposit.bench
+    noise = np.random.default_rng(0).random(deposit.blocks) < 0.1
+    speckled = deposit.precedence.highest_above(deposit.deposit.cell[:, 0] // 5 + noise).astype(int)
+
+    def patches(period):
+        grid = np.full(deposit.deposit.shape, -1)
+        grid[tuple(deposit.deposit.cell.T)] = period
+        return sum(ndimage.label(level == t)[1] for level in grid.T for t in set(period))
+
+    tidy = tidy_periods(speckled, bench, deposit.precedence, faces.touching, 25)
+    block, predecessor = deposit.precedence.arcs()
+    assert (tidy[predecessor] <= tidy[block]).all()
+    assert patches(tidy) <= 25 < patches(speckled)
