@@ -41,6 +41,9 @@ def round_by_priority(
     soft = np.isfinite(program.rows.above) & is_capacity
     room[soft] = np.inf
     levels = levels or Levels(np.full(program.nodes, -1), 1, 1)
+    # How many stages before it is expected a node may be taken. Soft rows cannot say when a stage
+    # is full, so they keep the relaxation's pace; a limit on levels needs any node it can get.
+    lead = np.inf if levels.most_used <= levels.of_node.max() else 0.5 if soft.any() else 2.0
     stage = _fill_stages(
         *program.needed_by,
         np.diff(program.start),
@@ -52,7 +55,7 @@ def round_by_priority(
         levels.of_node.astype(np.int32),
         levels.most_used,
         levels.most_descent,
-        soft.any(),
+        lead,
     )
     return Choice(stage, option)
 
@@ -60,7 +63,7 @@ def round_by_priority(
 @kernel
 def _fill_stages(
     start: Ints, needed_by: Ints, waiting: Ints, earliest: Ints, latest: Ints, priority: Floats,
-    usage: Floats, room: Floats, level: Ints, most_levels: int, most_descent: int, on_time: bool,
+    usage: Floats, room: Floats, level: Ints, most_levels: int, most_descent: int, lead: float,
 ) -> Ints:  # fmt: skip
     stages = len(room)
     stage_of = np.full(len(priority), stages, np.int32)
@@ -78,11 +81,7 @@ def _fill_stages(
             node = entry[1]
             opens_level = level[node] >= 0 and last_used[level[node]] < stage
             fits = earliest[node] <= stage and priority[node] < stages - 1e-6
-            # Soft rows cannot say when a stage is full, so the relaxation's pace is kept.
-            fits &= (
-                priority[node] < stage + (0.5 if on_time else 2.0)
-                or most_levels < len(last_used) - 1
-            )
+            fits &= priority[node] < stage + lead
             fits &= not opens_level or (levels_used < most_levels and level[node] < deepest_allowed)
             for measure in range(room.shape[1]):
                 fits &= usage[node, measure] <= room[stage, measure] or usage[node, measure] == 0

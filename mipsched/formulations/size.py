@@ -6,7 +6,7 @@ from mipsched.mine.layout import Layout
 from mipsched.support.clock import Clock
 from mipsched.support.machine import free_bytes, require_memory
 
-# Pyomo's objects, the matrix and the solver's copies together, measured on the shipped models.
+# Pyomo's objects, the matrix and the solver's copies together, roughly.
 _BYTES_A_ROW, _BYTES_A_COLUMN, _BYTES_A_NONZERO = 900, 1200, 150
 
 

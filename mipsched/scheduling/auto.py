@@ -56,20 +56,20 @@ class _Team:
     def __init__(self, search: Search, engine: Engine) -> None:
         self._search, self._engine, self._clock = search, engine, search.clock
         self._binaries = int((engine.program.latest - engine.program.earliest).sum())
-        self._users = search.user_model is not None
-        self._fits = self._users or has_room(search.layout, search.form, search.clock)
+        self._is_tiny = self._binaries <= _TINY_BINARIES
+        is_users = search.user_model is not None
+        self._fits = is_users or has_room(search.layout, search.form, search.clock)
         # Annealing is blind to these rows, so its schedules may be refused.
-        self._unseen_rows = self._users or search.problem.general is not None
+        self._unseen_rows = is_users or search.problem.general is not None
         self._mip: Mip | None = None
         self._building = threading.Lock()
 
     def run(self) -> None:
         search, clock, cores = self._search, self._clock, self._search.settings.cores
-        if self._binaries <= _TINY_BINARIES and self._fits:
+        can_tighten = self._engine.program.nodes <= MOST_UNITS
+        if self._is_tiny and self._fits:
             self._prove(None, cores)
-        elif not (
-            self._is_provable or self._has_windows or self._engine.program.nodes <= MOST_UNITS
-        ):
+        elif not (can_tighten or self._is_provable or self._has_windows):
             _anneal_until(clock, search, self._engine, cores)
         elif cores > 1:
             in_threads(search, self._work_on_bound, partial(self._improve, clock, cores - 1))
@@ -90,13 +90,12 @@ class _Team:
     def _built(self) -> "Mip":
         from mipsched.scheduling.mip import Mip
 
+        search = self._search
         with self._building:
             if self._mip is None:
-                self._mip = Mip(self._search, self._search.form, self._search.user_model)
-                if self._search.bounds_hold:
-                    self._mip.restrict_starts(
-                        self._engine.reduced, self._search.settings.strengthen
-                    )
+                self._mip = Mip(search, search.form, search.user_model)
+                if search.bounds_hold:
+                    self._mip.restrict_starts(self._engine.reduced, search.settings.strengthen)
             return self._mip
 
     def _work_on_bound(self) -> None:
@@ -108,18 +107,14 @@ class _Team:
     def _prove(self, inequalities: Inequalities | None, threads: int) -> None:
         from mipsched.scheduling.windows import Windows
 
-        search, mip = self._search, self._built()
+        search, clock, mip = self._search, self._clock, self._built()
         with Solver(search.settings.for_solver(threads)) as solver:
-            Windows(mip, solver).catch_up(
-                self._engine.guide, self._clock.within(0.3 * self._clock.remaining)
-            )
+            Windows(mip, solver).catch_up(self._engine.guide, clock.within(0.3 * clock.remaining))
             matrix = mip.with_inequalities(inequalities, self._engine.reduced)
-            answer = mip.solve_whole(solver, matrix, self._clock)
-        if not self._clock.expired and (
-            answer.status == "optimal" or self._binaries <= _TINY_BINARIES
-        ):
+            answer = mip.solve_whole(solver, matrix, clock)
+        if not clock.expired and (answer.status == "optimal" or self._is_tiny):
             search.stopped_by = answer.stopped_by
-            self._clock.stop()
+            clock.stop()
 
     def _improve(self, clock: Clock, chains: int, stream: int = 0) -> None:
         """Anneal, and between times look for better schedules nearby with the solver."""

@@ -14,7 +14,7 @@ from mipsched.mine.schedule import Schedule
 from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.machine import require_memory
 
-_BYTES_A_SLOT = 130  # measured: the closure's forest, the partition, and their temporaries
+_BYTES_A_SLOT = 130  # roughly: the closure's forest, the partition, and their temporaries
 
 
 @dataclass(frozen=True, eq=False)

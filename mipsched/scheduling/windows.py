@@ -56,29 +56,23 @@ class Windows:
                 mip.take(self._solver.solve(matrix, step, start=x, gap=_WINDOW_GAP).x, "windows")
                 failures = 0 if mip.value > before + 1e-6 * abs(before) else failures + 1
                 # Windows grow while the solver finds them easy, and shrink when it does not.
-                self._binaries *= (
-                    1.1 if step.elapsed < allowed / 4 else 0.8 if step.expired else 1.0
-                )
-                self._binaries = min(self._binaries, 2.0 * len(first))
+                growth = 1.1 if step.elapsed < allowed / 4 else 0.8 if step.expired else 1.0
+                self._binaries = min(growth * self._binaries, 2.0 * len(first))
 
     def _window(self, start: Ints) -> tuple[Ints, Ints]:
         """Free the units nearest to crossing the end of a period, and then of the next ones."""
         graph, first, last = self._search.layout.precedence, start.copy(), start.copy()
         begin = next(self._next_period) % max(1, min(int(start.max()) + 1, self._periods))
         budget, noise = int(self._binaries), self._random.random(len(start))
-        spread = self._random.integers(1, 4)
+        most_a_period = budget // self._random.integers(1, 4)
         for end in range(begin, self._periods):
             before, after = start == end, start == end + 1
             distance = np.where(
                 before, graph.reversed.depth_within(before), graph.depth_within(after)
             )
-            # A longer list than the budget allows is cut at a random place along the face.
             near = np.flatnonzero(before | after)
-            near = near[
-                np.argsort((distance + 2 * noise)[near])[
-                    : min(budget, int(self._binaries) // spread)
-                ]
-            ]
+            nearest_first = np.argsort((distance + 2 * noise)[near])  # noise varies the windows
+            near = near[nearest_first[: min(budget, most_a_period)]]
             last[near[before[near]]] += 1
             first[near[after[near]]] -= 1
             if (budget := budget - len(near)) <= 0:
