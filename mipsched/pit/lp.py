@@ -55,7 +55,7 @@ class LinearProgram:
             with self.clock.enforced():
                 matrix = compile_model(pit_model(values, self.precedence)).matrix
         except OutOfTime:
-            self.answer = Answer("no_solution", "interrupt" if self.clock.stopped else "time_limit")
+            self.answer = Answer("no_solution", self.clock.ending)
         else:
             with Solver(self.options) as solver:
                 self.answer = solver.solve(matrix, self.clock)

@@ -39,6 +39,7 @@ class Engine:
         self._rounds, self._best_start = 0, 0
         self._cooling = _FOR_CUTS if search.layout.rules.by_cuts else Cooling()
         self.reduced = reduced_program(search.layout, may_drop=not self._only_guides)
+        self._levels = levels_of(search.layout, self.reduced.kept)
         self.program = self.reduced.program
         self.relaxation = Relaxation.unsolved(self.program)
         self.guide: Ints = self.reduced.periods(self.program.latest)  # each unit's period
@@ -47,7 +48,7 @@ class Engine:
         """Solve the relaxation; then again with earliest and latest starts, if they cut it off."""
         search = self._search
         with search.phase("bound"):
-            self._prove(rough_bound(self.program))
+            search.prove_by_engine(rough_bound(self.program))
             self.relaxation = self._relax(self.program, 0.6)
             if self.relaxation.converged and search.bounds_hold:
                 search.lp_bound = self.relaxation.bound
@@ -61,18 +62,14 @@ class Engine:
 
     def _relax(self, program: Program, share_of_time: float) -> Relaxation:
         clock = self._search.clock.within(share_of_time * self._search.clock.remaining)
-        relaxation = relax(program, clock, _BOUND_TOLERANCE, self._prove)
-        self._prove(relaxation.bound)
+        relaxation = relax(program, clock, _BOUND_TOLERANCE, self._search.prove_by_engine)
+        self._search.prove_by_engine(relaxation.bound)
         return relaxation
-
-    def _prove(self, bound: float, source: str = "decomposition") -> None:
-        if self._search.bounds_hold:
-            self._search.prove(bound, source)
 
     def respect_benches(self) -> None:
         """Take guidance from a relaxation that keeps the limits on benches, if there are any."""
         search = self._search
-        if levels := levels_of(search.layout, self.reduced.kept):
+        if levels := self._levels:
             clock = search.clock.within(min(60.0, 0.3 * search.clock.remaining))
             with search.phase("benches"):
                 self.relaxation = guide_with_benches(self.program, self.relaxation, levels, clock)
@@ -82,7 +79,10 @@ class Engine:
         search = self._search
         if not search.bounds_hold:
             return None
-        kinds, prove = search.settings.strengthen, partial(self._prove, source="inequalities")
+        kinds, prove = (
+            search.settings.strengthen,
+            partial(search.prove_by_engine, source="inequalities"),
+        )
         with search.phase("inequalities"):
             return find_inequalities(
                 self.program, search.layout.rules.divisible, kinds, clock, prove
@@ -143,7 +143,7 @@ class Engine:
         """Whether an LP may improve whole choices. It cannot see the limits on benches."""
         rules = self._search.layout.rules
         splits = rules.divisible or (rules.splits and self.program.options > 1)
-        return splits and levels_of(self._search.layout) is None
+        return splits and self._levels is None
 
     @cached_property
     def _coarse(self) -> Reduced:
@@ -165,18 +165,18 @@ class Engine:
     @cached_property
     def _rounded(self) -> Choice:
         priority = self._slices.repeat(self.relaxation.expected_stage(self.program))
-        levels = levels_of(self._search.layout, self.reduced.kept)
-        return round_by_priority(self._slices.program, priority, self.relaxation.prices, levels)
+        return round_by_priority(
+            self._slices.program, priority, self.relaxation.prices, self._levels
+        )
 
     @cached_property
     def _starts(self) -> list[Choice]:
         """Limits on benches can lock in a full start's faults, so an empty one is tried too."""
-        if levels_of(self._search.layout) is None:
+        if self._levels is None:
             return [self._rounded]
         return [self._rounded, Choice(self._slices.program.latest, self._rounded.option)]
 
     @cached_property
     def _annealer(self) -> Annealer:
-        levels = levels_of(self._search.layout, self.reduced.kept)
         first, last = map(self._slices.repeat, self.relaxation.spans(self.program))
-        return Annealer(self._slices.program, levels, (first, last))
+        return Annealer(self._slices.program, self._levels, (first, last))

@@ -34,7 +34,7 @@ class Trial(NamedTuple):
 
 def price_npv_floor(search: Search, goal: Goal, clock: Clock) -> list[Trial]:
     """Try cash alone, deviation alone, and then the weight at which the nearest two trials tie."""
-    surrogate.prove(search, 0.0)
+    search.prove_by_engine(0.0)
     trials = []
     if goal.npv is not None:
         trials.append(_trial(search, goal, 1.0, clock.within(0.3 * clock.remaining)))
@@ -58,9 +58,9 @@ def _trial(search: Search, goal: Goal, weight: float, clock: Clock) -> Trial:
     # A floor that some realizations may miss says nothing of the expected NPV.
     if weight == 0 or bound == -math.inf or goal.share in (None, 1):
         if weight < 1:
-            surrogate.prove(search, (bound - weight * floor) / (1 - weight))
+            search.prove_by_engine((bound - weight * floor) / (1 - weight))
         elif bound < floor - 1e-5 * max(1.0, abs(floor)):
-            surrogate.prove(search, -math.inf)
+            search.prove_by_engine(-math.inf)
     if (checked := tried.relaxed()) is None:
         return Trial(weight, tried)
     return Trial(weight, tried, checked, spare_npv(checked, goal), -checked.objective)

@@ -88,7 +88,7 @@ class _Steering:
         for turn in range(_MOST_RELAXATIONS):
             step = clock.within()
             tried, bound = self._relaxed(step)
-            surrogate.prove(search, bound)
+            search.prove_by_engine(bound)
             if bound == -math.inf and search.bounds_hold:
                 self._best = None
                 return

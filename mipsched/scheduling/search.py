@@ -128,6 +128,11 @@ class Search:
                 self.bound = bound + 0.0  # never -0.0
                 self._record(source)
 
+    def prove_by_engine(self, bound: float, source: str = "decomposition") -> None:
+        """Take a bound on our own model, unless the user has loosened that."""
+        if self.bounds_hold:
+            self.prove(bound, source)
+
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         self.announce(name)

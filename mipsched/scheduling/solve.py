@@ -79,7 +79,7 @@ def solve(
         getattr(import_module(f"mipsched.scheduling.{module}"), function)(search)
     if search is None:
         seconds = {"total": clock.elapsed}
-        return Outcome(problem, formulation.name, settings, "no_solution", _why(clock), seconds)
+        return Outcome(problem, formulation.name, settings, "no_solution", clock.ending, seconds)
     if search.infeasible and problem.cash:
         with search.phase("explaining"):
             search.notes += _explain(search, clock)
@@ -146,12 +146,8 @@ def _explain(search: Search, clock: Clock) -> list[str]:
     return infeasibility.explanation(broken, elastic.status == "optimal" and not aim.dumps_surplus)
 
 
-def _why(clock: Clock) -> str:
-    return "interrupt" if clock.stopped else "time_limit"
-
-
 def _outcome(search: Search, clock: Clock) -> Outcome:
-    status, stopped_by, bound = "feasible", search.stopped_by or _why(clock), search.bound
+    status, stopped_by, bound = "feasible", search.stopped_by or clock.ending, search.bound
     if search.infeasible:
         status, stopped_by, bound = "infeasible", "infeasible", None
     elif search.objective is None:

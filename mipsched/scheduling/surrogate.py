@@ -91,11 +91,6 @@ def offer(search: Search, choice: Choice, source: str) -> Check:
     return check(layout.problem, schedule, layout.rules)
 
 
-def prove(search: Search, bound: float) -> None:
-    if search.bounds_hold:
-        search.prove(bound, "decomposition")
-
-
 def is_for_solver(search: Search) -> bool:
     """Whether the search should end with the solver: a user's model, or a small one."""
     columns = estimate(search.layout, search.form).columns

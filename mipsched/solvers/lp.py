@@ -29,7 +29,7 @@ def solve_lp(matrix: Matrix, clock: Clock | None = None, basis: Any = None) -> A
     """
     clock = clock or Clock()
     if clock.expired:
-        return Answer("no_solution", "interrupt" if clock.stopped else "time_limit")
+        return Answer("no_solution", clock.ending)
     if not len(matrix.objective):
         if matrix.violation(nothing := np.zeros(0)) > 1e-9:
             return Answer("infeasible", "infeasible")

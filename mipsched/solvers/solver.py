@@ -71,7 +71,7 @@ class Solver:
         if not len(reduction.rows) and (x := _best_corner(reduction.matrix)) is not None:
             best.take(Report(x, reduction.matrix.value(x), duals=np.zeros(0)))
             return best.answer("gap")
-        stopped_by = best.reached() or (_why(clock) if clock.expired else self._run(best, clock))
+        stopped_by = best.reached() or (clock.ending if clock.expired else self._run(best, clock))
         if stopped_by == "unbounded" and best.x is None and reduction.matrix.objective.any():
             # Solvers say this of an unbounded relaxation, before they know of any solution.
             probe = self.solve(replace(matrix, objective=np.zeros(len(matrix.objective))), clock)
@@ -118,7 +118,7 @@ class Solver:
                         orderly = ended not in ("crash", "out_of_memory")
                         return reason if reason and ended == "interrupt" else ended
                 if reason is None:
-                    if reason := best.reached() or (_why(clock) if clock.expired else None):
+                    if reason := best.reached() or (clock.ending if clock.expired else None):
                         worker.ask_to_stop()
                         waiting = Clock()
                 elif waiting.elapsed > (GRACE_TO_HAND_OVER if best.awaited else GRACE):
@@ -216,7 +216,3 @@ def _best_corner(matrix: Matrix) -> Floats | None:
     rising, falling = matrix.objective > 0, matrix.objective < 0
     x = np.select([rising, falling], [matrix.upper, matrix.lower], indifferent)
     return x if np.isfinite(x).all() else None
-
-
-def _why(clock: Clock) -> str:
-    return "interrupt" if clock.stopped else "time_limit"

@@ -41,6 +41,11 @@ class Clock:
     def expired(self) -> bool:
         return self.remaining <= 0
 
+    @property
+    def ending(self) -> str:
+        """Why it expired, in the words of a result's `stopped_by`."""
+        return "interrupt" if self.stopped else "time_limit"
+
     def within(self, seconds: float = math.inf) -> "Clock":
         """A clock for one step, which ends after `seconds` or with this one."""
         return Clock(seconds, parent=self)
