@@ -1,7 +1,8 @@
 """Simulated annealing on a program with covers.
 
 A few coolings start from solutions that ignore the covers. After those, parts of the best solution
-are reheated. The result of each is merged with the best.
+are reheated. The result of each is merged with the best. Reheats seldom undo what the first
+coolings settled, so where time allows, all this is done again from the start, and merged in too.
 """
 
 import threading
@@ -14,6 +15,7 @@ from mipsched.closure.covers import Covers
 from mipsched.closure.program import Program
 from mipsched.closure.rounding import Choice, Levels
 from mipsched.closure.wide_cooling import WideChains, WideCooling
+from mipsched.closure.wide_lineage import Lineage
 from mipsched.closure.wide_merging import Merger
 from mipsched.closure.wide_reheating import Reheats
 from mipsched.solvers.options import SolverOptions
@@ -25,6 +27,7 @@ _EFFORT = 4  # a sweep under covers counts as this many of those that `run` is a
 _FIRST_FREE_SWEEPS = 2000
 _WHOLE_COOLINGS, _WHOLE_SWEEPS = 6, 500
 _SHARE_FOR_WHOLE = 0.3  # of the time; reheats have the rest
+_REHEATS_A_LINEAGE = 110
 _LEAST_SECONDS, _SECONDS_TO_MERGE = 0.1, 0.5
 _USUAL_STAKE, _LEAST_STAKE, _MOST_STAKE = 0.02, 2e-3, 0.5  # in values of a node that is taken
 _BEST_LOSES_LESS = 0.85
@@ -49,9 +52,7 @@ class WideAnnealer(Annealer):
         self._merger = Merger(program, covers, levels)
         self._shapes = [] if shape is None else [shape]
         self._free: Annealed | None = None
-        self._best: Annealed | None = None
-        self._cooled: list[Ints] = []  # the result of each whole cooling
-        self._whole_coolings, self._whole_seconds = 0, 0.0
+        self._main = self._growing = Lineage(self._merger)
         self._stake: float | None = None
         self._keeping = threading.Lock()
 
@@ -76,27 +77,39 @@ class WideAnnealer(Annealer):
         random, done = np.random.default_rng(seed), 0.0
         with Solver(SolverOptions(threads=1)) as solver:
             while True:
-                step, best = clock.within(), self._best
-                if best is None or free is not before or self._wants_whole_cooling(clock):
-                    most = min(sweeps / _EFFORT, _WHOLE_SWEEPS * (1 + len(self._cooled) // 6))
-                    result, before = self._cool_whole(free, closing, most, clock, random), free
+                step, lineage = clock.within(), self._growing
+                if lineage.best is None or free is not before or _wants_whole(lineage, clock):
+                    most = min(sweeps / _EFFORT, _WHOLE_SWEEPS * (1 + len(lineage.cooled) // 6))
+                    result, before = (
+                        self._cool_whole(lineage, free, closing, most, step, random),
+                        free,
+                    )
                 else:
-                    result = self._reheat(free, best, closing, clock, random)
+                    result = self._reheat(lineage, free, closing, step, random)
                 done += _EFFORT * result.sweeps
-                self._merge(result, solver, clock, max(_SECONDS_TO_MERGE, 0.3 * step.elapsed))
+                seconds = max(_SECONDS_TO_MERGE, 0.3 * step.elapsed)
+                lineage.take(result, solver, clock, seconds)
+                lineage.seconds += step.elapsed
+                if lineage.reheats >= _REHEATS_A_LINEAGE:
+                    self._end(lineage, solver, clock, 4 * seconds)
                 if done >= sweeps or clock.remaining <= _LEAST_SECONDS:
-                    return replace(self._best or result, sweeps=int(done))
+                    found = [best for best in (self._main.best, lineage.best) if best] or [result]
+                    return replace(max(found, key=lambda best: best.value), sweeps=int(done))
+
+    def _end(self, lineage: Lineage, solver: Solver, clock: Clock, seconds: float) -> None:
+        """Merge it into the main one. That has the rest of the time, unless a new one fits."""
+        if lineage is not self._main and lineage.best is not None:
+            self._main.take(lineage.best, solver, clock, seconds)
+        with self._keeping:
+            if self._growing is lineage:
+                has_time = clock.remaining > 1.2 * lineage.seconds
+                self._growing = Lineage(self._merger) if has_time else self._main
 
     def _keep_free(self, result: Annealed) -> Annealed:
         with self._keeping:
             if self._free is None or result.value > self._free.value or self._free.best is None:
                 self._free = result
             return self._free
-
-    def _wants_whole_cooling(self, clock: Clock) -> bool:
-        spent = self._whole_seconds
-        has_time = spent < _SHARE_FOR_WHOLE * (spent + clock.remaining)
-        return has_time and self._whole_coolings < _WHOLE_COOLINGS
 
     def _cooling(self, free: Annealed, closing: float) -> WideCooling:
         usual = self._wide.usual_value(free.best or free.last)
@@ -105,6 +118,7 @@ class WideAnnealer(Annealer):
 
     def _cool_whole(
         self,
+        lineage: Lineage,
         free: Annealed,
         closing: float,
         sweeps: float,
@@ -114,15 +128,15 @@ class WideAnnealer(Annealer):
         """From each solution that ignores the covers in turn."""
         own, step = free.best or free.last, clock.within()
         with self._keeping:
-            turn, self._whole_coolings = self._whole_coolings, self._whole_coolings + 1
+            turn, lineage.whole_coolings = lineage.whole_coolings, lineage.whole_coolings + 1
         starts = [*self._shapes, own.period]
         start, seed = Choice(starts[turn % len(starts)], own.mode), int(random.integers(2**62))
         result = self._wide.run(
             start, free.prices, self._cooling(free, closing), sweeps, step, seed
         )
         with self._keeping:
-            self._cooled.append((result.best or result.last).period)
-            self._whole_seconds += step.elapsed
+            lineage.cooled.append((result.best or result.last).period)
+            lineage.whole_seconds += step.elapsed
             if np.isfinite(free.value) and np.isfinite(result.value):
                 self._learn_stake(own, free.value - result.value)
         return result
@@ -136,15 +150,17 @@ class WideAnnealer(Annealer):
 
     def _reheat(
         self,
+        lineage: Lineage,
         free: Annealed,
-        best: Annealed,
         closing: float,
         clock: Clock,
         random: np.random.Generator,
     ) -> Annealed:
         """Its sweeps are counted as so many of all the nodes."""
+        best, lineage.reheats = lineage.best, lineage.reheats + 1
+        assert best is not None
         shapes = [*self._shapes, (free.best or free.last).period]
-        donors = shapes if random.random() < 0.6 else self._cooled
+        donors = shapes if random.random() < 0.6 else lineage.cooled
         reheat = self._reheats.draw(best.last.period, donors, self._cooling(free, closing), random)
         start, seed = Choice(reheat.start, best.last.mode), int(random.integers(2**62))
         result = self._wide.run(
@@ -154,26 +170,8 @@ class WideAnnealer(Annealer):
         sweeps = 1 + int(result.sweeps * reheat.is_free.mean())
         return replace(result, prices=best.prices, sweeps=sweeps)
 
-    def _merge(self, result: Annealed, solver: Solver, clock: Clock, seconds: float) -> None:
-        """Keep the best that can be made of this result and the best before it."""
-        while (other := self._keep(result)) is not None and not clock.expired:
-            best = self._best
-            assert best is not None
-            merged = self._merger.merge(best.last, other, solver, clock.within(seconds))
-            value = self._merger.value(merged)
-            if value <= best.value + 1e-10 * abs(best.value):
-                return
-            result = replace(best, best=merged, last=merged, value=value)
-            with self._keeping:
-                if self._best is best:  # or else another thread has gained too, so merge again
-                    self._best = result
-                    return
 
-    def _keep(self, result: Annealed) -> Choice | None:
-        """Keep the better of this and the best, and give the other if there are two."""
-        with self._keeping:
-            before = self._best
-            if result.best is None or (before is not None and result.value <= before.value):
-                return None if before is None else result.best or result.last
-            self._best = replace(result, last=result.best)
-            return None if before is None else before.last
+def _wants_whole(lineage: Lineage, clock: Clock) -> bool:
+    spent = lineage.whole_seconds
+    has_time = spent < _SHARE_FOR_WHOLE * (spent + clock.remaining)
+    return has_time and lineage.whole_coolings < _WHOLE_COOLINGS

@@ -17,6 +17,7 @@ from mipsched.support.clock import Clock
 
 _USUAL_MOVE, _LARGEST_MOVE = 2.2, 45  # in windows
 _MOST_GROWTH, _MOST_FADING = 0.3, 0.1  # in one sweep
+_FIRMING = 0.7  # of a weight's growth: that of the charge, while a closing chain has needs unmet
 _SHARE_OF_TRIES, _MOST_TRIES = 0.05, 30  # unmet needs get that many offers for each node in all
 
 
@@ -108,14 +109,18 @@ class WideChains:
             is_in_play=is_in_play,
         )
         work_a_sweep = 2e-5 + np.count_nonzero(is_in_play) * 5e-8 * self._window_size
-        done, unmet, learnt = 0, len(tally.met_by), prices
+        done, unmet, learnt, firmness = 0, len(tally.met_by), prices, 1.0
 
         def sweep(batch: Batch, progress: float) -> None:
-            nonlocal done, unmet, learnt
+            nonlocal done, unmet, learnt, firmness
             hurry = max(1.0, cooling.usual_sweeps * progress / max(done, 1))
+            growth = min(_MOST_GROWTH, hurry * cooling.growth * 2**progress)
+            if batch.stiffening > 1 and unmet and best.value[1] == -np.inf:
+                # Among many needs, a few come undone in each sweep, unless none is worth it.
+                firmness = min(1e4, firmness * (1 + _FIRMING * growth) ** batch.sweeps)
             pressure = Pressure(
-                charge=cooling.charge(min(progress, 1.0)) * self.typical_value,
-                growth=min(_MOST_GROWTH, hurry * cooling.growth * 2**progress),
+                charge=firmness * cooling.charge(min(progress, 1.0)) * self.typical_value,
+                growth=growth,
                 fading=min(_MOST_FADING, hurry * cooling.fading),
                 room=_USUAL_MOVE * self._window_size,
                 tries=int(np.clip(_SHARE_OF_TRIES * program.nodes / (unmet + 1), 2, _MOST_TRIES)),
