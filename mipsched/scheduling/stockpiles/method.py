@@ -33,7 +33,8 @@ from mipsched.support.clock import Clock
 BOUND_VALID_WITH = STANDARD | {Feature.MIN_WIDTH, Feature.STOCKPILES}
 _TINY_COLUMNS = 600  # up to this, the solver needs no schedule to start from
 # Shares of the time that is left.
-_FOR_GUIDE, _FOR_BOUND, _FOR_A_STAGE = 0.4, 0.08, 0.25
+_FOR_GUIDE, _FOR_BOUND, _FOR_A_STAGE, _BEFORE_THE_SOLVER = 0.4, 0.08, 0.25, 0.4
+_WORTH_A_SOLVER = 3.0  # seconds; with fewer left, a stage gains more than building the model does
 _SECONDS_A_BLOCK = 0.01  # for a stage, in which annealing reaches its longest cooling
 _STAGE_IN_GUIDES = 3.0  # at least, since a stage solves an LP of that size before it can anneal
 _TOO_SHORT = 0.2  # of that: the time left for a stage that could not gain
@@ -48,7 +49,7 @@ def auto(search: Search) -> None:
     with Solver(search.settings.for_solver(1)) as solver:
         stages.start(clock.within((0.4 if is_small else 1.0) * clock.remaining))
         if is_small and estimate(search.aggregation, search.form).columns > _TINY_COLUMNS:
-            stages.run_one(solver, clock.within(_FOR_A_STAGE * clock.remaining))
+            stages.run_while_gaining(solver, clock.within(_BEFORE_THE_SOLVER * clock.remaining))
         if not is_small:
             fits = has_room(search.aggregation, search.form, clock)
             stages.run(solver, most_failures=3 if fits else math.inf)
@@ -106,6 +107,16 @@ class _Stages:
                 self._steering.lower_bound(clock.within(_FOR_BOUND * clock.remaining))
         with search.phase("bound"):
             self._steering.lower_bound(clock)
+
+    def run_while_gaining(self, solver: Solver, clock: Clock) -> None:
+        """Give the solver a good start, or take all the time if it would have too little."""
+        whole = self._search.clock
+        if whole.remaining < _WORTH_A_SOLVER and self._search.user_model is None:
+            self.run(solver)
+            return
+        seconds = 0.5 * clock.remaining
+        while clock.remaining > LEAST_SECONDS and not self._failures:
+            self.run_one(solver, clock.within(seconds))
 
     def run_one(self, solver: Solver, clock: Clock) -> None:
         """Schedule one stand-in. Each time that gains nothing, the next is of another kind."""
