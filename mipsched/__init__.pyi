@@ -24,6 +24,7 @@ from .studies.risk.run import risk as risk
 from .studies.schedule.models import build as build
 from .studies.schedule.models import check as check
 from .studies.schedule.models import export as export
+from .studies.schedule.models import schedule_of as schedule_of
 from .studies.schedule.result import Result as Result
 from .studies.schedule.run import solve as solve
 from .support.errors import InputError as InputError

@@ -8,6 +8,7 @@ import numpy as np
 from mipsched.closure.ceiling import hardened
 from mipsched.closure.program import Program, SideRows
 from mipsched.closure.rounding import Choice, Levels
+from mipsched.solvers.matrix import over_rows
 from mipsched.support.arrays import Bools, Floats, Ints
 
 EARLIER, LATER = 0, 1
@@ -58,6 +59,7 @@ class LevelCounts(NamedTuple):
     nodes: Ints  # [period, level]; no levels when no rule applies
     most_used: int
     most_descent: int
+    reached: int
 
 
 class Best(NamedTuple):
@@ -127,8 +129,8 @@ class Chains:
         nodes = np.zeros((self.program.periods + 1, level.max() + 1), dtype=np.int32)
         np.add.at(nodes, (period[level >= 0], level[level >= 0]), 1)
         if rules is None:
-            return LevelCounts(nodes, most_used=0, most_descent=0)
-        return LevelCounts(nodes, rules.most_used, rules.most_descent)
+            return LevelCounts(nodes, most_used=0, most_descent=0, reached=0)
+        return LevelCounts(nodes, rules.most_used, rules.most_descent, rules.reached)
 
 
 def _counted_in(unit: Floats, program: Program) -> Program:
@@ -139,8 +141,8 @@ def _counted_in(unit: Floats, program: Program) -> Program:
     return replace(program, usage=program.usage / unit, rows=rows)
 
 
-def keeps_hard_rows(chain: Chain) -> bool:
-    lower, upper, below, above, total = chain.rows.transpose(1, 0, 2)[: TOTAL + 1]
+def keeps_hard_rows(rows: Floats) -> bool:
+    lower, upper, below, above, total = rows.transpose(1, 0, 2)[: TOTAL + 1]
     return not ((total < lower) & np.isinf(below) | (total > upper) & np.isinf(above)).any()
 
 
@@ -152,6 +154,9 @@ def _typical_value(program: Program, typical_usage: Floats) -> Floats:
     if not typical.any():  # only charges are at stake
         costs = np.stack([program.rows.below, program.rows.above]) * typical_usage
         typical = costs.max(axis=(0, 2), where=np.isfinite(costs), initial=0.0)
+        if (links := program.links) is not None:
+            a_node = over_rows(np.maximum, abs(links.on_slots), 0.0)
+            typical = np.maximum(typical, (links.unit_costs() * a_node).max(initial=0.0))
     typical = np.where(typical > 0, typical, typical.max() or 1.0)
     return np.append(typical, typical[-1])
 

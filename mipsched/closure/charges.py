@@ -1,4 +1,4 @@
-"""The steps of an annealing kernel that charge for side rows, and that choose modes.
+"""The steps of an annealing kernel that charge for side rows.
 
 Side rows are not enforced but charged for: a price, which tracks the row's dual, plus a quadratic
 wall whose stiffness rises as the search cools.
@@ -9,7 +9,6 @@ import numpy as np
 from mipsched.closure.chain import (
     ABOVE,
     BELOW,
-    DRAWS,
     LOWER,
     PRICE,
     SLOPE,
@@ -29,35 +28,6 @@ _STIFFEST = 1e30
 
 
 @step
-def offer_mode(chain: Chain, modes: Modes, row: int, bits: int) -> float:
-    item, node = modes.choosers[row, 0], modes.choosers[row, 1]
-    periods, choices = modes.value.shape[1], modes.value.shape[2]
-    period, old = chain.period[node], modes.taken[item]
-    new = 1 - old if choices == 2 else (bits >> 12) % choices
-    if new == old or not modes.allowed[item, new]:
-        return 0.0
-    judged_at, measures = min(period, periods - 1), chain.node[node].measures
-    gain = modes.value[item, judged_at, new] - modes.value[item, judged_at, old]
-    margin = gain + chain.tolerance[judged_at] * chain.draws[bits & (DRAWS - 1)]
-    by_slope = 0.0
-    for measure in range(measures):
-        amount = modes.usage[item, new, measure] - modes.usage[item, old, measure]
-        chain.change[measure] = amount
-        by_slope += amount * chain.rows[judged_at, SLOPE, measure]
-    if margin <= by_slope or margin <= extra_charge(
-        chain.rows, period, chain.change, 1.0, measures
-    ):
-        return 0.0
-    add_change(chain.rows, period, chain.change, 1.0, measures)
-    modes.taken[item] = new
-    for measure in range(measures):
-        chain.carried[node, measure] += chain.change[measure]
-    for when in range(periods):
-        chain.worth[node, when] += modes.value[item, when, new] - modes.value[item, when, old]
-    return gain if period < periods else 0.0
-
-
-@step
 def carry(change: Floats, measures: int, carried: Floats, node: int, uses: int, sign: float) -> int:
     """Add a node's usage to `change`, of which only the first `measures` entries count so far."""
     for measure in range(uses):
@@ -67,7 +37,7 @@ def carry(change: Floats, measures: int, carried: Floats, node: int, uses: int, 
 
 
 @step
-def _charge(rows: Floats, period: int, measure: int, total: float) -> tuple[float, float]:
+def charge_at(rows: Floats, period: int, measure: int, total: float) -> tuple[float, float]:
     """A row's charge at this total, and its slope, which a soft row's cost caps."""
     stiffness = rows[period, STIFFNESS, measure]
     give = 1 / stiffness
@@ -84,8 +54,8 @@ def extra_charge(rows: Floats, period: int, change: Floats, sign: float, measure
     extra = 0.0
     for measure in range(measures):
         total = rows[period, TOTAL, measure]
-        after = _charge(rows, period, measure, total + sign * change[measure])[0]
-        extra += after - _charge(rows, period, measure, total)[0]
+        after = charge_at(rows, period, measure, total + sign * change[measure])[0]
+        extra += after - charge_at(rows, period, measure, total)[0]
     return extra
 
 
@@ -94,7 +64,7 @@ def add_change(rows: Floats, period: int, change: Floats, sign: float, measures:
     for measure in range(measures):
         total = rows[period, TOTAL, measure] + sign * change[measure]
         rows[period, TOTAL, measure] = total
-        rows[period, SLOPE, measure] = _charge(rows, period, measure, total)[1]
+        rows[period, SLOPE, measure] = charge_at(rows, period, measure, total)[1]
 
 
 @step
@@ -127,7 +97,7 @@ def update_rows(rows: Floats, learning: float, stiffening: float) -> None:
             if stiffening > 1 and _miss(rows, period, measure) == np.inf:
                 stiffness = rows[period, STIFFNESS, measure] * stiffening
                 rows[period, STIFFNESS, measure], broken = min(stiffness, _STIFFEST), True
-            slope = _charge(rows, period, measure, rows[period, TOTAL, measure])[1]
+            slope = charge_at(rows, period, measure, rows[period, TOTAL, measure])[1]
             rows[period, PRICE, measure] += learning * (slope - rows[period, PRICE, measure])
             rows[period, SLOPE, measure] = slope
         if broken:
@@ -146,7 +116,7 @@ def keep_as_best(chain: Chain, modes: Modes, best: Best, value: float) -> None:
 @step
 def level_excess(levels: LevelCounts) -> int:
     """By how many levels the periods use too many, or descend too far."""
-    excess, reached = 0, 0
+    excess, reached = 0, levels.reached
     for period in range(len(levels.nodes) - 1):
         used, deepest = 0, reached
         for level in range(levels.nodes.shape[1]):

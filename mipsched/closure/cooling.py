@@ -7,7 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mipsched.closure.chain import PRICE, STIFFNESS, Best, Chain, Chains, Modes, keeps_hard_rows
+from mipsched.closure.chain import (
+    ABOVE,
+    BELOW,
+    PRICE,
+    STIFFNESS,
+    Best,
+    Chain,
+    Chains,
+    Modes,
+    keeps_hard_rows,
+)
+from mipsched.closure.link_charges import LinkChain
 from mipsched.closure.rounding import Choice
 from mipsched.support.arrays import Floats, Ints
 from mipsched.support.clock import Clock
@@ -73,6 +84,7 @@ def cool(
     clock: Clock,
     seed: int,
     spans: tuple[Ints, Ints] | None = None,
+    links: LinkChain | None = None,
 ) -> Annealed:
     """Cool over `sweeps` sweeps, or faster if the clock would run out first.
 
@@ -82,8 +94,9 @@ def cool(
     (chain, modes, best), program = state, chains.program
     random = np.random.default_rng(seed)
     degree = cooling.by_period(chains.typical_value)
-    wall = degree[:, None] / chains.typical_usage**2
-    is_soft = np.isfinite(np.minimum(program.rows.below, program.rows.above))
+    walls = [(chain.rows, degree[:, None] / chains.typical_usage**2)]
+    if links is not None:
+        walls.append((links.rows, degree[None, links.period]))
     offers = program.nodes + len(modes.choosers)
     work_a_sweep = 1e-5 + offers * (5e-8 + 2e-9 * len(chains.typical_usage))
     progress = 0.0
@@ -105,12 +118,15 @@ def cool(
             window = spans if confined else (program.earliest, program.latest)
             chain.node["earliest"], chain.node["latest"] = window
         if progress < cooling.closing:
-            chain.rows[:, STIFFNESS] = wall * temperature * cooling.stiffness(progress)
+            for rows, wall in walls:
+                rows[:, STIFFNESS] = wall * temperature * cooling.stiffness(progress)
         else:
             stiffening = 1 + min(1.0, _STIFFENING / done)
             closed = (progress - cooling.closing) / (1 - cooling.closing)
-            rigid = wall * temperature * cooling.firm * 1e4**closed
-            chain.rows[:-1, STIFFNESS][is_soft] = rigid[:-1][is_soft]
+            for rows, wall in walls:
+                is_soft = np.isfinite(np.minimum(rows[:, BELOW], rows[:, ABOVE]))
+                rigid = wall * temperature * cooling.firm * 1e4**closed
+                rows[:, STIFFNESS][is_soft] = rigid[is_soft]
         advance(batch, temperature, stiffening)
         done += batch
         progress = max(done / sweeps, 1 - clock.remaining / max(seconds, 1e-9))
@@ -118,7 +134,7 @@ def cool(
     for tries in range(50):  # cut short, a chain may not have mended its rows yet
         advance(10, cooling.cold, 2.0)
         is_over = best.value[1] > -np.inf or tries >= cooling.last_tries
-        if closing.expired or (is_over and keeps_hard_rows(chain)):
+        if closing.expired or (is_over and all(keeps_hard_rows(rows) for rows, _ in walls)):
             break
     advance(2, 0.0, 2.0)
     kept = Choice(best.period, best.mode) if best.value[1] > -np.inf else None

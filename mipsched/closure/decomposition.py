@@ -15,7 +15,7 @@ from scipy import sparse
 from mipsched.closure.ceiling import capped, ceilings, pays_ceiling
 from mipsched.closure.partition import Partition, Restricted
 from mipsched.closure.pricing import Pricing, shells
-from mipsched.closure.program import Flows, NodeRows, Program
+from mipsched.closure.program import Flows, Links, NodeRows, Program
 from mipsched.support.arrays import Floats, Ints
 from mipsched.support.clock import Clock, OutOfTime
 
@@ -35,6 +35,7 @@ class Relaxation:
     leeway: float = 0.0  # what `bound` must add to cover the misses that are forgiven
     ceiling: float = math.inf  # on the losses of the program that was solved
     is_exact: bool = False  # `bound` has met a solution's value, so it is the relaxation's own
+    links: Links | None = None  # the program's, with their prices and levels
 
     @property
     def safe_bound(self) -> float:
@@ -44,6 +45,10 @@ class Relaxation:
     def unsolved(cls, program: Program, bound: float = math.inf) -> "Relaxation":
         prices = np.zeros(program.rows.lower.shape)
         return cls(bound, prices, shares=None, feasible=False, converged=False)
+
+    def guiding(self, program: Program) -> Program:
+        """The program that was solved, with what annealing and rounding start from."""
+        return replace(capped(program, self.ceiling), links=self.links or program.links)
 
     def spans(self, program: Program) -> tuple[Ints, Ints]:
         """The first and last period in which each node has a share."""
@@ -100,6 +105,7 @@ class Decomposition:
         self.flows: Flows | None = None
         self.flow: Floats = np.zeros(0)  # their columns in the last solution
         slots, arcs = program.value.size, len(program.needs) * program.periods
+        slots += 0 if program.links is None else program.links.on_slots.nnz
         self._work_a_round = 0.02 + slots * (2e-7 + 1e-8 * program.usage.shape[2]) + 1e-8 * arcs
         rows, sizes = program.rows, np.abs(program.value).max(axis=(1, 2))
         sizes = np.append(sizes, np.stack([rows.below, rows.above]) * program.row_unit)
@@ -111,7 +117,7 @@ class Decomposition:
     ) -> Relaxation:
         program, partition, is_exact = self._program, self._partition, False
         prices: Floats = np.zeros(self._program.rows.lower.shape)
-        bound, shares, feasible, converged = math.inf, None, False, False
+        bound, shares, feasible, converged, links = math.inf, None, False, False, None
         hardnesses, merged_at, last_value = list(_HARDNESS), -math.inf, -math.inf
         while not converged and (
             restricted := partition.solve(self.extra, hardnesses[0], clock, self.flows)
@@ -119,7 +125,8 @@ class Decomposition:
             clock.spend(self._work_a_round)
             shares, feasible = partition.shares(restricted.level), not restricted.misses_hard_rows
             self.extra_prices, self.flow = restricted.extra_prices, restricted.flow
-            prices = prices if bound < math.inf else restricted.prices
+            if bound == math.inf:
+                prices, links = restricted.prices, restricted.links
             slack = tolerance * abs(restricted.value)
             # Merging only after a gain keeps the search from cycling.
             if partition.size > _MOST_PARTS and restricted.value > merged_at + 1e-3 * slack:
@@ -135,9 +142,9 @@ class Decomposition:
             except OutOfTime:
                 break
             if lagrangian < bound:
-                bound, prices = lagrangian, restricted.prices
+                bound, prices, links = lagrangian, restricted.prices, restricted.links
                 if on_bound:
-                    on_bound(bound + program.leeway(prices))
+                    on_bound(bound + self._leeway(prices, links))
             refined = partition.split_by_choice(choice) or modes_changed
             converged = not refined or bound - restricted.value <= slack
             apart = abs(bound - restricted.value) - _LOOSEST * abs(bound)
@@ -154,20 +161,34 @@ class Decomposition:
             shares=shares,
             feasible=feasible,
             converged=converged,
-            leeway=program.leeway(prices),
+            leeway=self._leeway(prices, links),
             ceiling=program.ceiling,
             is_exact=converged and is_exact,
+            links=links,
         )
+
+    def _leeway(self, prices: Floats, links: Links | None) -> float:
+        return self._program.leeway(prices) + (links.leeway() if links else 0.0)
+
+    def _bonus(self, links: Links | None) -> Floats | None:
+        """What the links' prices add to each value."""
+        if links is None:
+            return None
+        return -(links.prices @ links.on_slots).reshape(self._program.value.shape)
 
     def _choose_modes(self, restricted: Restricted) -> bool:
         """Let each item take its best mode at these prices. False if all already could."""
         if self._program.modes == 1:
             return False
-        return self._partition.split_by_mode(self._program.priced(restricted.prices).argmax(axis=2))
+        priced, bonus = self._program.priced(restricted.prices), self._bonus(restricted.links)
+        if bonus is not None:
+            priced += bonus
+        return self._partition.split_by_mode(priced.argmax(axis=2))
 
     def _price(self, pricing: Pricing, restricted: Restricted, clock: Clock) -> tuple[float, Ints]:
         tolls = (restricted.extra_prices @ self.extra.matrix).reshape(self._program.periods, -1)
-        bound, choice = pricing.best(restricted.prices, tolls, clock)
+        bound, choice = pricing.best(restricted.prices, tolls, clock, self._bonus(restricted.links))
+        bound += restricted.links.worth() if restricted.links else 0.0
         if (flows := self.flows) is not None:  # at the small LP's prices, its own flow is the best
             charge = restricted.prices.ravel() @ (flows.usage @ restricted.flow)
             bound += flows.own.value(restricted.flow) - float(charge)
@@ -175,9 +196,15 @@ class Decomposition:
 
     def _proves_infeasible(self, restricted: Restricted) -> bool:
         """Whether every closure misses the hard rows, when they are weighted by their prices."""
-        program, rows, prices = self._program, self._program.rows, restricted.prices
-        prices = np.where(np.isinf(np.where(prices > 0, rows.above, rows.below)), prices, 0.0)
-        valueless = Pricing(replace(program, value=np.zeros_like(program.value)))
-        best, _ = self._price(valueless, replace(restricted, prices=prices), Clock())
+        program, links = self._program, restricted.links
+        prices = program.rows.on_hard_sides(restricted.prices)
         scale = (np.abs(prices) @ np.abs(program.usage).max(axis=1).sum(axis=0)).max()
-        return bool(best + program.leeway(prices) < -1e-7 * (scale + restricted.extra_prices.sum()))
+        if links is not None:
+            links = replace(
+                links, prices=links.rows.on_hard_sides(links.prices), value=0 * links.value
+            )
+            scale += np.abs(links.prices) @ abs(links.on_slots).sum(axis=1) / program.periods
+        valueless = Pricing(replace(program, value=np.zeros_like(program.value)))
+        best, _ = self._price(valueless, replace(restricted, prices=prices, links=links), Clock())
+        margin = 1e-7 * (scale + restricted.extra_prices.sum())
+        return bool(best + self._leeway(prices, links) < -margin)

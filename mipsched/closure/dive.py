@@ -5,12 +5,15 @@ delays every later period, so filling it is worth far more than the period's own
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from mipsched.closure.blend import Blend, Items
 from mipsched.closure.exchange import Exchanges
 from mipsched.closure.periods import Knapsacks, PeriodKnapsack
-from mipsched.support.arrays import Floats, Ints
+from mipsched.closure.program import SideRows
+from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.clock import Clock
 
 _HEAD_START = 2  # periods in which a new dive may trail the solution that it is to beat
@@ -43,7 +46,7 @@ class Diver:
         for end in range(first, program.periods):
             if (period < end).all():
                 break
-            to_come = 1 + int(self.knapsacks.rent[end:].any(axis=1).sum())
+            to_come = 1 + int(self.knapsacks.prices[end:].any(axis=1).sum())
             share = clock.remaining / to_come
             shaped = self._shape(period, end, branches, clock.within(0.6 * share))
             filled = self.exchanges.fill(shaped, end, clock.within(0.6 * share))
@@ -59,6 +62,9 @@ class Diver:
         knapsacks, program, done = self.knapsacks, self.knapsacks.program, period < end
         taken = done | (program.latest <= end)
         allowed = (program.earliest <= end) & (self.first_period <= end + 1)
+        if self._has_soft_prices:
+            best = self._blended(done, taken, allowed, end, branches, clock)
+            return np.select([done, best], [period, end], end + 1).astype(np.int32)
         capacity = done @ knapsacks.usage + knapsacks.capacity[end]
         search = PeriodKnapsack(knapsacks, end, taken, allowed, capacity, self.random, clock)
         for _ in range(branches):
@@ -66,6 +72,40 @@ class Diver:
                 break
             search.advance()
         return np.select([done, search.best], [period, end], end + 1).astype(np.int32)
+
+    @cached_property
+    def _has_soft_prices(self) -> bool:
+        """A knapsack knows a soft row only by its price, which says little of how much to take."""
+        rows, prices = self.knapsacks.program.rows, self.knapsacks.prices
+        is_soft = np.isfinite(np.where(prices > 0, rows.above, rows.below))
+        return bool(prices[is_soft].any()) or not self.knapsacks.rent.any()
+
+    def _blended(
+        self, done: Bools, taken: Bools, allowed: Bools, end: int, branches: int, clock: Clock
+    ) -> Bools:
+        """The nodes that are best under the period's own rows."""
+        knapsacks, rows, prices = self.knapsacks, self.knapsacks.program.rows, self.knapsacks.prices
+        is_open = ((allowed | taken) & ~done)[knapsacks.order]
+        nodes, best = knapsacks.order[is_open], np.zeros(len(done), dtype=bool)
+        if not len(nodes):
+            return best
+        value = knapsacks.margin[end, nodes] + knapsacks.usage[nodes] @ prices[end]
+        search = Blend(
+            knapsacks.graph.within(is_open),
+            Items(np.arange(len(nodes)), value[None], knapsacks.usage[None, nodes]),
+            SideRows(rows.lower[end], rows.upper[end], rows.below[end], rows.above[end]),
+            window=(taken[nodes], np.ones(len(nodes), dtype=bool)),
+            prices=prices[end],
+            precision=_PRECISION * abs(self.value),
+            random=self.random,
+            clock=clock,
+        )
+        for _ in range(branches):
+            if clock.expired or search.is_solved:
+                break
+            search.advance()
+        best[nodes] = search.best
+        return best
 
     def _scores(self, period: Ints) -> Floats:
         """The value by each period's end, with what is left counted at the next period's prices."""

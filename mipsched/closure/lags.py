@@ -47,7 +47,8 @@ def lags_of(program: Program, levels: Levels) -> sparse.csr_array:
 
 def within_reach(program: Program, levels: Levels, lags: sparse.csr_array) -> Program:
     """The program in which no node starts before the descent and its lags allow."""
-    earliest = np.maximum(program.earliest, levels.of_node // levels.most_descent).astype(np.int32)
+    by_descent = (levels.of_node - levels.reached) // levels.most_descent
+    earliest = np.maximum(program.earliest, by_descent).astype(np.int32)
     _delay(earliest, program.start, program.needs, lags.indptr, lags.indices, program.periods)
     return replace(program, earliest=earliest.clip(max=program.periods))
 

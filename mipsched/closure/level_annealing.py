@@ -81,6 +81,7 @@ class LevelAnnealer:
         return Pattern(
             most_used=levels.most_used,
             most_descent=levels.most_descent,
+            reached=levels.reached,
             level=level,
             nodes=nodes,
             is_open=is_open,

@@ -15,9 +15,9 @@ from mipsched.closure.charges import (
     cost_of_misses,
     extra_charge,
     keep_as_best,
-    offer_mode,
     update_rows,
 )
+from mipsched.closure.mode_moves import offer_mode
 from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.kernels import in_place_kernel, step
 from mipsched.support.random import next_state
@@ -30,6 +30,7 @@ class Pattern(NamedTuple):
 
     most_used: int
     most_descent: int
+    reached: int
     level: Ints  # [node]
     nodes: Ints  # [period, level]
     is_open: Bools  # [period, level]
@@ -71,7 +72,7 @@ def sweep(
             best.value[0] += _offer_jump(chain, pattern, node, direction, most, strays, seed >> 32)
         for row in range(len(modes.choosers)):
             seed = next_state(seed)
-            best.value[0] += offer_mode(chain, modes, row, seed >> 32 & 0x3FFFFFFF)
+            best.value[0] += offer_mode(chain, modes, None, row, seed >> 32 & 0x3FFFFFFF)
         value = best.value[0] - cost_of_misses(chain.rows)
         if value > best.value[1] and _keeps_limits(pattern):
             keep_as_best(chain, modes, best, value)
@@ -254,7 +255,7 @@ def _count(pattern: Pattern, count: int, sign: int) -> None:
 
 @step
 def _excess_descent(pattern: Pattern) -> int:
-    excess, reached = 0, 0
+    excess, reached = 0, min(pattern.reached, pattern.nodes.shape[1] - 1)
     for period in range(len(pattern.nodes) - 1):
         deepest = pattern.nodes.shape[1] - 1
         while deepest > reached and pattern.nodes[period, deepest - 1] == 0:

@@ -24,9 +24,18 @@ from mipsched.closure.charges import (
     extra_charge,
     keep_as_best,
     level_excess,
-    offer_mode,
     update_rows,
 )
+from mipsched.closure.link_charges import (
+    LinkChain,
+    commit,
+    extra_link_charge,
+    forget,
+    linear_link_charge,
+    note_node,
+    settle_columns,
+)
+from mipsched.closure.mode_moves import offer_mode
 from mipsched.support.arrays import Ints
 from mipsched.support.kernels import in_place_kernel, step
 from mipsched.support.random import next_state
@@ -38,6 +47,7 @@ def sweep(
     modes: Modes,
     levels: LevelCounts,
     best: Best,
+    links: LinkChain | None,
     sweeps: int,
     seed: int,
     learning: float,
@@ -47,10 +57,12 @@ def sweep(
     """Offer every free node a move, and a blocked one every `cone_period` sweeps, on average.
 
     Each sweep, prices move the share `learning` of the way to the slopes, and the walls of broken
-    hard rows grow by the factor `stiffening`.
+    hard rows grow by the factor `stiffening`. Without links, their steps are not compiled at all.
     """
     for _ in range(sweeps):
         update_rows(chain.rows, learning, stiffening)
+        if links is not None:
+            update_rows(links.rows, learning, stiffening)
         next_cone = 0
         for node in range(len(chain.period)):
             held_back, held_on = chain.blocked[node, EARLIER] > 0, chain.blocked[node, LATER] > 0
@@ -62,17 +74,23 @@ def sweep(
                 next_cone = node + 1 + (seed >> 16 & 0xFFFF) % (2 * cone_period)
             elif held_back != held_on:
                 direction = LATER if held_back else EARLIER
-            best.value[0] += _offer_move(chain, levels, node, direction, seed >> 32 & 0x3FFFFFFF)
+            best.value[0] += _offer_move(
+                chain, levels, links, node, direction, seed >> 32 & 0x3FFFFFFF
+            )
         for row in range(len(modes.choosers)):
             seed = next_state(seed)
-            best.value[0] += offer_mode(chain, modes, row, seed >> 32 & 0x3FFFFFFF)
+            best.value[0] += offer_mode(chain, modes, links, row, seed >> 32 & 0x3FFFFFFF)
         value = best.value[0] - cost_of_misses(chain.rows)
+        if links is not None:
+            value += settle_columns(links)
         if value > best.value[1] and level_excess(levels) == 0:
             keep_as_best(chain, modes, best, value)
 
 
 @step
-def _offer_move(chain: Chain, levels: LevelCounts, node: int, direction: int, bits: int) -> float:
+def _offer_move(
+    chain: Chain, levels: LevelCounts, links: LinkChain | None, node: int, direction: int, bits: int
+) -> float:
     """Try the node, with what is in its way; then again, swapped with another. Gives the gain."""
     here = chain.period[node]
     there = here + 2 * direction - 1
@@ -93,14 +111,17 @@ def _offer_move(chain: Chain, levels: LevelCounts, node: int, direction: int, bi
         amount = chain.change[measure]
         by_slope += amount * (rows[there, SLOPE, measure] - rows[here, SLOPE, measure])
         by_price += amount * (rows[there, PRICE, measure] - rows[here, PRICE, measure])
+    if links is not None:
+        forget(links)
+        for position in range(size):
+            note_node(links, chain.group[position], here, there)
+        by_slope += linear_link_charge(links, SLOPE)
+        by_price += linear_link_charge(links, PRICE)
     if gain + tolerated <= min(by_slope, by_price):
         return 0.0
 
     swapped = False
-    while gain + tolerated <= (
-        extra_charge(rows, here, chain.change, -1.0, measures)
-        + extra_charge(rows, there, chain.change, 1.0, measures)
-    ):
+    while gain + tolerated <= _charge(chain, links, here, there, measures):
         partner = chain.pool[there, 1 - direction, bits >> 12 & (POOL - 1)]
         if swapped or not _can_swap(chain, size, partner, direction):
             if size == (2 if swapped else 1):
@@ -112,6 +133,8 @@ def _offer_move(chain: Chain, levels: LevelCounts, node: int, direction: int, bi
         measures = carry(
             chain.change, measures, chain.carried, partner, chain.node[partner].measures, -1.0
         )
+        if links is not None:
+            note_node(links, partner, there, here)
 
     if levels.most_used > 0 and not _recount_levels(
         levels, chain.node, chain.period, chain.group, size, here + there
@@ -119,10 +142,21 @@ def _offer_move(chain: Chain, levels: LevelCounts, node: int, direction: int, bi
         return 0.0
     add_change(rows, here, chain.change, -1.0, measures)
     add_change(rows, there, chain.change, 1.0, measures)
+    if links is not None:
+        commit(links)
     for position in range(size):
         member = chain.group[position]
         _place(chain, member, here + there - chain.period[member])
     return gain
+
+
+@step
+def _charge(chain: Chain, links: LinkChain | None, here: int, there: int, measures: int) -> float:
+    charge = extra_charge(chain.rows, here, chain.change, -1.0, measures)
+    charge += extra_charge(chain.rows, there, chain.change, 1.0, measures)
+    if links is not None:
+        charge += extra_link_charge(links)
+    return charge
 
 
 @step

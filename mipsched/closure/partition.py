@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from mipsched.closure.program import Flows, NodeRows, Program
+from mipsched.closure.program import Flows, Links, NodeRows, Program, SideRows
 from mipsched.solvers.lp import solve_lp
 from mipsched.solvers.matrix import Matrix, difference_rows
 from mipsched.support.arrays import Bools, Floats, Ints
@@ -27,6 +27,7 @@ class Restricted:
     misses_hard_rows: bool
     is_accurate: bool  # no row's small terms were lost beside its large ones
     flow: Floats  # [column of the flows]
+    links: Links | None  # the program's, with this solution's prices and levels
 
 
 class Partition:
@@ -53,10 +54,10 @@ class Partition:
         charges = np.concatenate([program.rows.below, program.rows.above]) * self._row_unit
         sizes = np.abs(program.value)
         money = sizes.max(axis=(1, 2), where=~program.forbids(sizes), initial=0.0).sum()
-        self._money_unit = 1e-3 * max(
-            money, charges.max(where=~program.forbids(charges), initial=0)
-        )
-        self._money_unit = self._money_unit or 1.0
+        money = max(money, charges.max(where=~program.forbids(charges), initial=0))
+        self._links = program.links or _no_links(program)
+        self._link_unit = abs(self._links.on_slots).sum(axis=1).clip(min=1) / program.periods
+        self._money_unit = 1e-3 * (money or _at_stake(self._links, self._link_unit)) or 1.0
 
     def split_by_group(self, group: Ints) -> None:
         """Keep items of different groups apart. The items of a node must share a group."""
@@ -111,66 +112,89 @@ class Partition:
             self.part[program.first_item[:-1], program.modes - 1 :: program.modes]
         )
 
-        def with_extra(side: Floats, of_extra: Floats | float) -> Floats:
+        def stacked(side: Floats, of_extra: Floats | float, of_links: Floats) -> Floats:
             of_rows = np.broadcast_to(side, limited.shape)[limited]
-            return np.concatenate([of_rows, np.broadcast_to(of_extra, extra.upper.shape)])
+            return np.concatenate([of_rows, np.broadcast_to(of_extra, extra.upper.shape), of_links])
 
-        unit = with_extra(self._row_unit, 1.0)
-        lower = with_extra(rows.lower, -np.inf) / unit
-        upper = with_extra(rows.upper, extra.upper) / unit
-        sides = np.vstack([totals[:, limited].T, self._summed(extra, by_period)]) / unit[:, None]
-        exact_sides, sides = sides, np.where(np.abs(sides) < 1e-12, 0.0, sides)
+        links = self._links
+        unit = stacked(self._row_unit, 1.0, self._link_unit)
+        lower = stacked(rows.lower, -np.inf, links.rows.lower) / unit
+        upper = stacked(rows.upper, extra.upper, links.rows.upper) / unit
+        in_units, first_link = sparse.diags_array(1 / unit), len(unit) - len(self._link_unit)
+        parts = [sparse.csr_array(totals[:, limited].T), self._summed(extra, by_period)]
+        exact_sides = in_units @ sparse.vstack([*parts, self._summed_links()], format="csr")
+        sides = exact_sides.multiply(abs(exact_sides) >= 1e-12)
 
         has_slack = np.isfinite(np.concatenate([lower, upper]))
         identity = sparse.eye_array(len(unit))
         slack = sparse.hstack([identity, -identity], format="csc")[:, has_slack]
-        costs = np.concatenate(
-            [with_extra(side, np.inf) * unit for side in (rows.below, rows.above)]
-        )
-        hard = np.isinf(costs[has_slack])
-        costs = np.where(hard, 1e3 * hardness, costs[has_slack] / self._money_unit)
+        below = stacked(rows.below, np.inf, links.rows.below) * unit / self._money_unit
+        above = stacked(rows.above, np.inf, links.rows.above) * unit / self._money_unit
+        costs = np.concatenate([below, above])[has_slack]
+        # No ceiling has cut down the cost of a link, so a forbidding one counts as hard here.
+        is_link = np.tile(np.arange(len(unit)) >= first_link, 2)[has_slack]
+        hard = np.isinf(costs) | (is_link & (costs > 1e3 * hardness))
+        costs = np.where(hard, 1e3 * hardness, costs)
 
         order = self._order_rows(by_period)
         columns = np.arange(self.size + len(costs))
         matrix = Matrix(
             objective=np.concatenate([gain / self._money_unit, -costs]),
-            rows=sparse.block_array([[sparse.csr_array(sides), slack], [order, None]]).tocsr(),
+            rows=sparse.block_array([[sides, slack], [order, None]]).tocsr(),
             row_lower=np.concatenate([lower, np.full(order.shape[0], -np.inf)]),
             row_upper=np.concatenate([upper, np.zeros(order.shape[0])]),
             lower=(columns == _ONE).astype(float),
             upper=np.where(columns < self.size, columns != _ZERO, np.inf),
             integer=np.zeros(len(columns), dtype=bool),
         )
+        if len(links.value):
+            usage = in_units.tocsr()[:, first_link:]
+            matrix = self._beside(matrix, _columns_of(links), usage @ links.on_columns)
         if flows is not None:
-            usage = sparse.diags_array(1 / unit[: limited.sum()]) @ flows.usage[limited.ravel()]
-            own = replace(flows.own, objective=flows.own.objective / self._money_unit)
-            matrix = matrix.beside(own, usage)
+            usage = in_units.tocsr()[:, : limited.sum()]
+            matrix = self._beside(matrix, flows.own, usage @ flows.usage[limited.ravel()])
         answer = solve_lp(matrix, clock)
         if answer.x is None or answer.duals is None or answer.objective is None:
             return None
         duals, prices = answer.duals[: len(unit)] * self._money_unit / unit, np.zeros(limited.shape)
-        prices[limited], extra_prices = np.split(duals, [np.count_nonzero(limited)])
+        prices[limited], extra_prices, link_prices = np.split(duals, [limited.sum(), first_link])
         level = answer.x[: self.size].clip(0, 1)
-        missed, flow = answer.x[self.size : len(columns)], answer.x[len(columns) :]
+        missed, added = answer.x[self.size : len(columns)], answer.x[len(columns) :]
         reached = exact_sides @ level + slack @ missed
-        if flows is not None:
-            reached[: usage.shape[0]] += usage @ flow
+        reached += matrix.rows[: len(unit), len(columns) :] @ added
         miss = np.maximum(lower - reached, reached - upper)
+        link_level, flow = np.split(added, [len(links.value)])
+        solved_links = replace(links, prices=links.rows.usable(link_prices), level=link_level)
         return Restricted(
             value=answer.objective * self._money_unit,
             level=level,
             prices=rows.usable(prices),
             extra_prices=extra_prices.clip(min=0),
             misses_hard_rows=bool((missed[hard] > 1e-8).any()),
-            is_accurate=bool((miss <= _ACCURACY * (np.abs(exact_sides) @ level + 1e-3)).all()),
+            is_accurate=bool((miss <= _ACCURACY * (abs(exact_sides) @ level + 1e-3)).all()),
             flow=flow,
+            links=program.links and solved_links,
         )
 
-    def _summed(self, extra: NodeRows, by_period: Ints) -> Floats:
+    def _beside(self, matrix: Matrix, own: Matrix, usage: sparse.csr_array) -> Matrix:
+        return matrix.beside(replace(own, objective=own.objective / self._money_unit), usage)
+
+    def _summed(self, extra: NodeRows, by_period: Ints) -> sparse.csr_array:
         """The extra rows, with the columns of each part added together."""
         period, node = np.divmod(extra.matrix.indices, len(by_period))
-        entries = (extra.matrix.data, by_period[node, period], extra.matrix.indptr)
-        return sparse.csr_array(entries, shape=(len(extra.upper), self.size)).toarray()
+        return self._by_part(extra.matrix, by_period[node, period])
+
+    def _summed_links(self) -> sparse.csr_array:
+        """A slot's share is its part's level less the level of the slot before."""
+        on_slots, part = self._links.on_slots, self.part.ravel()
+        slot = on_slots.indices
+        before = np.where(slot % self.part.shape[1], part[slot - 1], _ZERO)
+        return self._by_part(on_slots, part[slot]) - self._by_part(on_slots, before)
+
+    def _by_part(self, rows: sparse.csr_array, part: Ints) -> sparse.csr_array:
+        summed = sparse.csr_array((rows.data, part, rows.indptr), (rows.shape[0], self.size))
+        # A product adds up repeated entries without sorting them.
+        return summed @ sparse.eye_array(self.size, format="csr")
 
     def _order_rows(self, by_period: Ints) -> sparse.csr_array:
         """A row `level[p] - level[q] <= 0` wherever a variable in p implies one in q."""
@@ -179,6 +203,22 @@ class Partition:
         np.fill_diagonal(implies, False)
         implies[_ZERO, :] = implies[:, _ONE] = False
         return difference_rows(np.argwhere(implies), self.size)
+
+
+def _no_links(program: Program) -> Links:
+    on_slots, none = sparse.csr_array((0, program.value.size)), np.zeros(0)
+    return Links(on_slots, sparse.csr_array((0, 0)), SideRows(*[none] * 4), *[none] * 6)
+
+
+def _columns_of(links: Links) -> Matrix:
+    none, count = np.zeros(0), len(links.value)
+    rows = sparse.csr_array((0, count))
+    return Matrix(links.value, rows, none, none, links.lower, links.upper, np.zeros(count, bool))
+
+
+def _at_stake(links: Links, unit: Floats) -> float:
+    """For a program whose nodes are worth nothing: the most that a link's unit is worth."""
+    return float((links.unit_costs() * unit).max(initial=0.0))
 
 
 @in_place_kernel

@@ -110,8 +110,8 @@ class PeriodBound:
         self._knapsacks, self._random = knapsacks, random
         self._solved: list[PeriodKnapsack] = []
         self._branches = 0
-        self.leeway = knapsacks.program.leeway(knapsacks.prices)
-        self._rows_worth = knapsacks.program.rows.worth(knapsacks.prices) + self.leeway
+        program, prices = knapsacks.program, knapsacks.prices
+        self._rows_worth = program.rows.worth(prices) + program.leeway(prices)
 
     def lower(
         self, clock: Clock, tolerance: Callable[[], float], on_bound: Callable[[float], None]

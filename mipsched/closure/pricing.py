@@ -1,6 +1,7 @@
 """With its side rows priced, a program is one maximum closure over (period, node) pairs."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,13 +22,28 @@ class Pricing:
         self._program = program
         nodes, periods = program.nodes, np.arange(program.periods)[:, None]
         layer = Graph.from_lists(program.start, program.needs)
-        graph = Graph(
-            kind=np.tile(layer.kind, program.periods),
+        self._layers = layer._replace(kind=np.tile(layer.kind, program.periods))
+        self._graph = Graph(
+            kind=self._layers.kind,
             start=layer.start + np.arange(nodes + 1),
             step=np.insert(layer.step, layer.start[1:], nodes),
         )
         self._forced = periods >= program.latest
-        self._closures = Closures(graph, ((periods >= program.earliest) & ~self._forced).ravel())
+        self._is_free = ((periods >= program.earliest) & ~self._forced).ravel()
+        self._closures = Closures(self._graph, self._is_free)
+
+    def tolls_for_nesting(self, prices: Floats, clock: Clock) -> Floats:
+        """[period, node]: with these taken from each pair and given to the next, the periods' own
+        best closures are worth no more than nested ones. Few are needed, as periods go first.
+        """
+        program = self._program
+        at_period = program.by_node(program.priced(prices).max(axis=2))
+        weight = -np.diff(at_period.T, axis=0, append=0.0)
+        closures = Closures(self._layers, self._is_free)
+        closures.solve(weight.ravel(), clock)
+        closures.add_arcs(self._graph)
+        closures.solve(weight.ravel(), clock)
+        return closures.flows_along(program.nodes).reshape(weight.shape)
 
     def best(
         self,
@@ -62,10 +78,11 @@ class Pricing:
 
 def rough_bound(program: Program) -> float:
     """A bound from one small closure: no side rows, and every node at its best period."""
-    allowed = program.allowed[:, None, :]
+    allowed, links = program.allowed[:, None, :], program.links
+    of_columns = replace(links, prices=0 * links.prices).worth() if links else 0.0
     best = program.by_node(program.value.max(axis=2, where=allowed, initial=-np.inf)).max(axis=1)
     closure = exact_closure(Graph.from_lists(program.start, program.needs), best)
-    return math.fsum(best[closure].tolist())
+    return math.fsum(best[closure].tolist()) + of_columns
 
 
 def shells(program: Program, halvings: int, clock: Clock) -> Ints:

@@ -15,6 +15,7 @@ from mipsched.support.arrays import Bools, Floats, Ints
 MISS_SHARE, MISS_AMOUNT = 1e-9, 1e-7
 _USUAL_USAGE = 1e-3, 1e9
 _OVERSIZED = 1e3  # times the largest bound on its measure
+_ROUNDING = 1e-7  # of the terms of a reduced cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,13 @@ class SideRows:
         short, over = self.lower - totals, totals - self.upper
         cost = np.where(short > noise, self.below, np.where(over > noise, self.above, 0.0))
         return cost * np.maximum(np.maximum(short, over), noise)
+
+    def leeway(self, prices: Floats, forgiven: Floats | float) -> float:
+        """What a bound at these prices must add, to cover the misses that are forgiven."""
+        return float((np.abs(self.on_hard_sides(prices)) * forgiven).sum())
+
+    def on_hard_sides(self, prices: Floats) -> Floats:
+        return np.where(np.isinf(np.where(prices > 0, self.above, self.below)), prices, 0.0)
 
     def usable(self, prices: Floats) -> Floats:
         """The nearest prices that give a valid bound: none above a cost, or on an open side."""
@@ -72,6 +80,48 @@ class Flows:
 
 
 @dataclass(frozen=True, eq=False)
+class Links:
+    """Rows that span periods or single out nodes, with a few continuous columns of their own.
+
+    A *slot* is an item in a period and a mode, numbered as `Program.value` is when flattened.
+    """
+
+    on_slots: sparse.csr_array  # [row, slot]
+    on_columns: sparse.csr_array  # [row, column]
+    rows: SideRows  # of arrays [row]
+    forgiven: Floats  # [row]
+    value: Floats  # [column]
+    lower: Floats
+    upper: Floats
+    prices: Floats  # [row]: the relaxation's, once that is solved
+    level: Floats  # [column]: likewise
+
+    def over(self, stands_for: sparse.csr_array) -> "Links":
+        """The rows over other slots. `stands_for[old, new]` is the share of one in the other."""
+        return replace(self, on_slots=self.on_slots @ stands_for)
+
+    def worth(self) -> float:
+        """What the bounds and the columns add to a bound at these prices."""
+        reduced = self.value - self.prices @ self.on_columns
+        best = np.where(reduced > 0, self.upper, self.lower)
+        # An LP's prices leave a column that is between its bounds worth nothing, but for rounding.
+        size = np.abs(self.value) + np.abs(self.prices) @ abs(self.on_columns)
+        best = np.where(np.isinf(best) & (np.abs(reduced) <= _ROUNDING * size), self.level, best)
+        return self.rows.worth(self.prices) + float(reduced @ best)
+
+    def leeway(self) -> float:
+        return self.rows.leeway(self.prices, self.forgiven)
+
+    def unit_costs(self) -> Floats:
+        """[row]: roughly what a unit of its total may cost, by a soft side or through a column."""
+        costs = np.stack([self.rows.below, self.rows.above])
+        costs = costs.max(axis=0, where=np.isfinite(costs), initial=0.0)
+        entries = self.on_columns.tocoo()
+        np.maximum.at(costs, entries.row, np.abs(self.value[entries.col] / entries.data))
+        return costs
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     """Give each node a period, no earlier than those it needs, and each of its items a mode.
 
@@ -89,6 +139,7 @@ class Program:
     rows: SideRows
     forgiven: Floats | float = 0.0  # [period, measure]: the miss of a hard side that bounds cover
     ceiling: float = math.inf  # losses that were larger have been cut down to this
+    links: Links | None = None
 
     @property
     def nodes(self) -> int:
@@ -129,9 +180,7 @@ class Program:
         return loss >= self.ceiling / 2
 
     def leeway(self, prices: Floats) -> float:
-        """What a bound at these prices must add, to cover the misses that are forgiven."""
-        is_hard = np.isinf(np.where(prices > 0, self.rows.above, self.rows.below))
-        return float((np.abs(prices) * self.forgiven).sum(where=is_hard))
+        return self.rows.leeway(prices, self.forgiven)
 
     def arcs(self) -> sparse.csr_array:
         """The matrix in which `[v, u]` is true where `v` needs `u`."""
@@ -175,8 +224,15 @@ class Program:
         charge[~self.allowed.ravel()] = np.inf
         return self.value - charge.reshape(items, modes, self.periods).transpose(0, 2, 1)
 
+    def with_links_priced(self) -> tuple["Program", float]:
+        """A relaxation in which the links are in the values, and what to add to a bound on it."""
+        if (links := self.links) is None:
+            return self, 0.0
+        charge = (links.prices @ links.on_slots).reshape(self.value.shape)
+        return replace(self, value=self.value - charge, links=None), links.worth() + links.leeway()
+
     def with_modes(self, mode: Ints) -> "Program":
-        """The program with one item and one mode a node, given each item's mode."""
+        """The program with one item and one mode a node, given each item's mode, and no links."""
         item = np.arange(len(mode))
         return replace(
             self,
@@ -184,6 +240,7 @@ class Program:
             allowed=np.ones((self.nodes, 1), dtype=bool),
             value=self.by_node(self.value[item, :, mode])[..., None],
             usage=self.by_node(self.usage[item, mode])[:, None],
+            links=None,
         )
 
     # These four take a program from `with_modes`, and a solution as each node's period.
@@ -213,6 +270,7 @@ class Program:
         """The program over the nodes kept, which must need no others."""
         if keep.all():
             return self
+        assert self.links is None
         number = keep.cumsum() - 1
         items, degree = keep[self.node_of_item], np.diff(self.start)
         return replace(

@@ -60,11 +60,7 @@ class Closures:
 
     def __init__(self, graph: Graph, active: Bools | None = None) -> None:
         nodes = len(graph.kind)
-        self._graph = Graph(
-            np.ascontiguousarray(graph.kind, np.int32),
-            np.ascontiguousarray(graph.start, np.int64),
-            np.ascontiguousarray(graph.step, np.int32),
-        )
+        self._graph = _contiguous(graph)
         self._active = np.ones(nodes, bool) if active is None else np.ascontiguousarray(active)
         links = ("parent", "first_child", "next_sibling", "previous_sibling", "next_child")
         arrays: dict[str, np.ndarray] = {name: np.full(nodes, NONE, np.int32) for name in links}
@@ -93,12 +89,34 @@ class Closures:
         is_tie = (flow > 0) & (flow <= self._tie)
         return float(flow[is_tie & (self._forest.label == _SETTLED)].sum())
 
+    def add_arcs(self, graph: Graph) -> None:
+        """Go on from the last forest in a graph that has all the present arcs, and more."""
+        self._graph = _contiguous(graph)
+
+    def flows_along(self, step: int) -> Floats:
+        """[node]: what the last solve sent from each node to the one `step` after it."""
+        forest = self._forest
+        node, flows = np.arange(len(forest.flow)), np.zeros(len(forest.flow))
+        sends = forest.needs_parent & (forest.parent == node + step)
+        is_sent = ~forest.needs_parent & (forest.parent == node - step) & (forest.parent != NONE)
+        flows[sends] = forest.flow[sends]
+        flows[forest.parent[is_sent]] = forest.flow[is_sent]
+        return flows.clip(min=0)
+
     def weights_with_flows_up_to(self, most: float) -> Floats:
         """The weights that the last forest stands for, with no flow or excess above `most`."""
         forest = self._forest
         flow, is_child = forest.flow.clip(-most, most), forest.parent != NONE
         sent = np.where(is_child & ~forest.needs_parent, -flow, flow)
         return sent - np.bincount(forest.parent[is_child], sent[is_child], len(flow))
+
+
+def _contiguous(graph: Graph) -> Graph:
+    return Graph(
+        np.ascontiguousarray(graph.kind, np.int32),
+        np.ascontiguousarray(graph.start, np.int64),
+        np.ascontiguousarray(graph.step, np.int32),
+    )
 
 
 def max_closure(graph: Graph, weight: Floats, active: Bools | None = None) -> Bools:

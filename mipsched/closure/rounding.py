@@ -22,6 +22,7 @@ class Levels(NamedTuple):
     of_node: Ints  # negative for none
     most_used: int
     most_descent: int
+    reached: int = 0  # how many levels are reached before the first period
 
     @property
     def are_rationed(self) -> bool:
@@ -37,7 +38,8 @@ class Levels(NamedTuple):
     def are_kept(self, period: Ints, periods: int) -> bool:
         in_use = self.in_use(period, periods)[:-1]
         reached = np.maximum.accumulate((in_use * np.arange(1, in_use.shape[1] + 1)).max(axis=1))
-        descends_slowly = np.diff(reached, prepend=0).max() <= self.most_descent
+        reached = np.maximum(reached, self.reached)
+        descends_slowly = np.diff(reached, prepend=self.reached).max() <= self.most_descent
         return bool(descends_slowly and in_use.sum(axis=1).max() <= self.most_used)
 
 
@@ -50,16 +52,18 @@ def round_by_priority(
     """
     program, item = hardened(program), np.arange(len(program.node_of_item))
     likely = priority[program.node_of_item].astype(int).clip(0, program.periods - 1)
-    mode = program.priced(prices)[item, likely].argmax(axis=1).astype(np.int32)
+    mode = (
+        program.with_links_priced()[0].priced(prices)[item, likely].argmax(axis=1).astype(np.int32)
+    )
     usage = program.usage[item, mode]
     is_capacity = (usage >= 0).all(axis=0)
     room = np.where(is_capacity, program.rows.upper, np.inf)
     soft = np.isfinite(program.rows.above) & is_capacity
     room[soft] = np.inf
     levels = levels or Levels(np.full(program.nodes, -1), 1, 1)
-    # How many periods before it is expected a node may be taken. Soft rows cannot say when a period
-    # is full, so they keep the relaxation's pace; a limit on levels needs any node it can get.
-    lead = 0.5 if soft.any() else 2.0
+    # How many periods before it is expected a node may be taken. Soft rows and links cannot say
+    # when a period is full, so they keep the relaxation's pace; a limit on levels needs any node.
+    lead = 0.5 if soft.any() or program.links else 2.0
     if levels.most_used <= levels.of_node.max():
         lead = np.inf
     period = _fill_periods(
@@ -89,13 +93,12 @@ def _fill_periods(
     levels: Levels,
     lead: float,
 ) -> Ints:
-    periods, (level, most_levels, most_descent) = len(room), levels
+    periods, (level, most_levels, most_descent, reached) = len(room), levels
     period_of = np.full(len(priority), periods, np.int32)
     ready = [
         (priority[node], np.int64(node)) for node in range(len(priority)) if waiting[node] == 0
     ]
     last_used = np.full(level.max() + 2, -1)
-    reached = 0
     for period in range(periods):
         queue, ready = ready, ready[:0]
         heapq.heapify(queue)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from mipsched.closure.program import Program
 from mipsched.closure.rounding import Choice
@@ -28,6 +29,8 @@ class Slices:
         needs = np.repeat(every - 1, degree)
         needs[np.repeat(is_first, degree)] = whole.needs * count + count - 1
         value = whole.value[self._item]
+        items = sparse.eye_array(len(whole.allowed), format="csc")[:, self._item] / count
+        slots = sparse.kron(items, sparse.eye_array(whole.periods * whole.modes), format="csr")
         return replace(
             whole,
             start=np.concatenate([[0], degree.cumsum()]),
@@ -38,10 +41,20 @@ class Slices:
             allowed=whole.allowed[self._item],
             value=np.where(whole.forbids(-value), value, value / count),
             usage=whole.usage[self._item] / count,
+            links=whole.links and whole.links.over(slots),
         )
 
     def repeat(self, by_node: np.ndarray) -> np.ndarray:
         return np.repeat(by_node, self.count)
+
+    def sliced(self, whole: Choice) -> Choice:
+        return Choice(self.repeat(whole.period), whole.mode[self._item])
+
+    def whole_modes(self, choice: Choice) -> Ints:
+        """The mode of one slice of each item."""
+        mode = np.zeros(len(self._whole.node_of_item), dtype=np.int32)
+        mode[self._item] = choice.mode
+        return mode
 
     def span(self, choice: Choice) -> tuple[Ints, Ints]:
         """Each node's first and last period."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mipsched.closure.pseudoflow import Graph, max_closure
+from mipsched.closure.pseudoflow import Closures, Graph, max_closure
 from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.kernels import in_place_kernel
 
@@ -36,6 +36,9 @@ class Subgraph:
 
     def max_closure(self, weight: Floats, active: Bools | None = None) -> Bools:
         return max_closure(self._graph, weight, active)
+
+    def closures(self, active: Bools) -> Closures:
+        return Closures(self._graph, active)
 
     def cones(self, node: int) -> Bools:
         """Two masks: the node with all that it needs, and the node with all that need it."""

@@ -56,6 +56,10 @@ class WideAnnealer(Annealer):
         self._stake: float | None = None
         self._keeping = threading.Lock()
 
+    def adopt(self, choice: Choice, prices: Floats) -> None:
+        if np.isfinite(value := self._merger.value(choice)):
+            self._main.best = Annealed(choice, value, choice, prices, sweeps=0)
+
     def run(
         self,
         start: Choice,

@@ -9,6 +9,7 @@ from mipsched.closure import wide_moves
 from mipsched.closure.chain import PRICE, SLOPE, Chains
 from mipsched.closure.cooling import Annealed, Batch, Cooling, cool
 from mipsched.closure.covers import Covers, lists_of, tally_of
+from mipsched.closure.link_charges import LinkChains
 from mipsched.closure.program import Program
 from mipsched.closure.rounding import Choice, Levels
 from mipsched.closure.wide_moves import Move, Pressure
@@ -67,7 +68,7 @@ class WideChains:
 
     def __init__(self, program: Program, covers: Covers, levels: Levels | None = None) -> None:
         self._chains, self._lists = Chains(program, levels), lists_of(covers, program.periods)
-        self._windows = covers.nodes
+        self._windows, self._links = covers.nodes, LinkChains(program) if program.links else None
         self._window_size = int(np.diff(covers.nodes.indptr).max(initial=1))
         self.typical_value = float(self._chains.typical_value[0])
 
@@ -94,6 +95,7 @@ class WideChains:
         """Its best solution meets every need. Only the nodes that are free may move."""
         program, largest = self._chains.program, _LARGEST_MOVE * self._window_size
         chain, modes, levels, best = self._chains.begin(start, prices, largest)
+        links = self._links.begin(chain.period, modes.taken) if self._links else None
         tally = tally_of(self._lists, chain.period, program.periods)
         is_in_play = self._near(start.period < program.periods)
         if is_free is not None:
@@ -130,12 +132,13 @@ class WideChains:
             else:
                 learnt = chain.rows[:-1, PRICE] / self._chains.unit
             move.random[0] = batch.seed
-            state = chain, modes, levels, best, self._lists, tally, move
+            state = chain, modes, levels, best, links, self._lists, tally, move
             unmet = wide_moves.sweep(*state, pressure, batch.sweeps, *batch[2:])
             done += batch.sweeps
             clock.spend(batch.sweeps * work_a_sweep)
 
-        result = cool(self._chains, (chain, modes, best), sweep, cooling, sweeps, clock, seed)
+        cooled = chain, modes, best
+        result = cool(self._chains, cooled, sweep, cooling, sweeps, clock, seed, links=links)
         return replace(result, prices=learnt)
 
     def _near(self, is_taken: Bools) -> Bools:

@@ -24,6 +24,8 @@ class Lineage:
     def take(self, result: Annealed, solver: Solver, clock: Clock, seconds: float) -> None:
         """Keep the best that can be made of this result and the best before it."""
         while (other := self._keep(result)) is not None and not clock.expired:
+            if not self._merger.can_merge:
+                return
             best = self.best
             assert best is not None
             merged = self._merger.merge(best.last, other, solver, clock.within(seconds))

@@ -28,6 +28,11 @@ class Merger:
         self._program, self._covers, self._levels = program, covers, levels
         self._needer = entry_rows(program.arcs())
 
+    @property
+    def can_merge(self) -> bool:
+        """The pieces are chosen within the side rows, but not within links."""
+        return self._program.links is None
+
     def value(self, choice: Choice) -> float:
         """The value less charges. It is -inf if a hard row or a rule on levels is broken."""
         if self._levels is not None and not self._levels.are_kept(choice.period, self._never):

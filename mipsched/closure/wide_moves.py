@@ -16,10 +16,18 @@ from mipsched.closure.charges import (
     extra_charge,
     keep_as_best,
     level_excess,
-    offer_mode,
     update_rows,
 )
 from mipsched.closure.covers import CoverLists, Lists, Tally, recount, reweigh, unmet_weight
+from mipsched.closure.link_charges import (
+    LinkChain,
+    commit,
+    extra_link_charge,
+    forget,
+    note_node,
+    settle_columns,
+)
+from mipsched.closure.mode_moves import offer_mode
 from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.kernels import in_place_kernel, step
 from mipsched.support.random import below, uniform
@@ -58,6 +66,7 @@ def sweep(
     modes: Modes,
     levels: LevelCounts,
     best: Best,
+    links: LinkChain | None,
     lists: CoverLists,
     tally: Tally,
     move: Move,
@@ -70,6 +79,8 @@ def sweep(
     unmet = 0
     for _ in range(sweeps):
         update_rows(chain.rows, learning, stiffening)
+        if links is not None:
+            update_rows(links.rows, learning, stiffening)
         for node in range(len(chain.period)):
             for _ in range(pressure.tries):
                 urge = unmet_weight(lists, tally, node)
@@ -78,14 +89,26 @@ def sweep(
                 window, there = _draw(chain, lists, tally, move.random, node, urge > 0)
                 if 0 <= there < len(chain.rows):
                     best.value[0] += _offer(
-                        chain, levels, lists, tally, move, pressure, node, window, there, urge
+                        chain,
+                        levels,
+                        links,
+                        lists,
+                        tally,
+                        move,
+                        pressure,
+                        node,
+                        window,
+                        there,
+                        urge,
                     )
                 if urge == 0:
                     break
         for row in range(len(modes.choosers)):
-            best.value[0] += offer_mode(chain, modes, row, below(move.random, 2**30))
+            best.value[0] += offer_mode(chain, modes, links, row, below(move.random, 2**30))
         unmet = reweigh(tally, pressure.growth, pressure.fading)
         value = best.value[0] - cost_of_misses(chain.rows)
+        if links is not None:
+            value += settle_columns(links)
         if unmet == 0 and value > best.value[1] and level_excess(levels) == 0:
             keep_as_best(chain, modes, best, value)
     return unmet
@@ -127,6 +150,7 @@ def _any_of(lists: Lists, index: int, random: Ints) -> int:
 def _offer(
     chain: Chain,
     levels: LevelCounts,
+    links: LinkChain | None,
     lists: CoverLists,
     tally: Tally,
     move: Move,
@@ -143,6 +167,9 @@ def _offer(
     earlier = min(chain.period[node], there)
     tolerated = chain.tolerance[earlier] * chain.draws[below(move.random, DRAWS)]
     move.hope[0] = tolerated + _PATIENCE * chain.tolerance[earlier] if urge == 0 else np.inf
+    if links is not None:  # hope does not count what a move saves on them
+        move.hope[0] = np.inf
+        forget(links)
     fits = _take(chain, move, node) if window < 0 else _take_window(chain, lists, move, window)
     counted, mended, unmet = 0, 0, 0.0
     tally.noted_count[0] = 0
@@ -150,6 +177,10 @@ def _offer(
         if not (fits and move.state[SIZE] > counted and _clear_the_way(chain, move, counted)):
             break
         gain, charge, first, last = _value(chain, move)
+        if links is not None:
+            for position in range(counted, move.state[SIZE]):
+                note_node(links, chain.group[position], move.was[position], there)
+            charge += extra_link_charge(links)
         if urge == 0 and gain - charge + tolerated <= 0:
             break
         for position in range(counted, move.state[SIZE]):
@@ -160,6 +191,8 @@ def _offer(
                 break
             for period in range(first, last + 1):
                 add_change(chain.rows, period, move.change[period], 1.0, move.change.shape[1])
+            if links is not None:
+                commit(links)
             return gain
         fits, mended = _widen(chain, lists, tally, move, mended), tally.noted_count[0]
     for position in range(move.state[SIZE]):

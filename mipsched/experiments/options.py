@@ -10,7 +10,7 @@ from pydantic import Field
 from mipsched.formulations.catalogue import BUILT_IN
 from mipsched.io.minelib import geometry
 from mipsched.scheduling.options import SolveOptions
-from mipsched.solvers.options import SOLVERS
+from mipsched.solvers.options import require_solver
 from mipsched.studies import STUDIES
 from mipsched.support import defaults
 from mipsched.support.options import require_one_of
@@ -24,7 +24,7 @@ Positive = Annotated[Amount, Field(gt=0)]
 
 STUDY_OF = {study.command: study for study in STUDIES if study.has_objective}
 TABLES = ("set", "solver_options", "parameters")
-FILES = ("plugin", "policy")
+FILES = ("plugin", "policy", "start")
 DEFAULTS: Options = {"time_limit": defaults.TIME_LIMIT, "threads": 1, "seed": defaults.SEED}
 
 _EVERY_RUN: Options = {
@@ -93,7 +93,7 @@ def in_effect(command: str, options: Options, is_minelib: bool, see_set: Set[str
     idle = set()
     method, model = options.get("method"), BUILT_IN.get(options.get("model", ""))
     if is_minelib or (model and not model.rules.by_cuts):
-        idle.add("cuts")
+        idle |= {"cuts", "keep_cuts"}
     if command == "pit" and method != "lp":
         idle.add("solver")
     if command == "solve" and method not in (None, "auto", "mip") and not options.get("relax"):
@@ -135,7 +135,7 @@ def check_choice(command: str, key: str, value: Parsed, has_plugin: bool) -> Non
     if key == "method":
         require_one_of(key, value, STUDY_OF[command].module("run").METHODS)
     elif key == "solver":
-        require_one_of(key, value, SOLVERS)
+        require_solver(value)
     elif key == "model" and not has_plugin:
         require_one_of(key, value, BUILT_IN)
     elif key == "strengthen":

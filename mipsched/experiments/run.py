@@ -25,7 +25,7 @@ class Run:
     command: str  # solve, pit, blend or program
     input: Input
     options: Options
-    option_files: dict[str, Path] = field(default_factory=dict)  # a plugin or a policy
+    option_files: dict[str, Path] = field(default_factory=dict)  # a plugin, policy or start
     program: Program | None = None
     verifier: Program | None = None
 

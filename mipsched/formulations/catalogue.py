@@ -1,10 +1,11 @@
 """The formulations by name: ours, and those that users register."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 
 from mipsched.formulations import Model
+from mipsched.formulations.origin import Meaning, Origin, attach_origin, origin_of
 from mipsched.mine.problem.aggregation import Aggregation, Rules
 from mipsched.mine.problem.economics import reclassified
 from mipsched.mine.problem.features import (
@@ -20,7 +21,7 @@ from mipsched.support.errors import InputError, suggest
 
 FORMS = ("aggregated", "disaggregated", "cumulative")
 # What the shared families of constraints state.
-_SHARED = STANDARD | PERIOD_COSTS | {Feature.MIN_WIDTH, Feature.STOCKPILES}
+_SHARED = STANDARD | PERIOD_COSTS | {Feature.MIN_WIDTH, Feature.STOCKPILES, Feature.GENERAL_COSTS}
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Formulation:
     published_form: str = "disaggregated"
     expresses: Features = _SHARED
     user_builder: Callable[[Problem], Model] | None = None
+    meaning: Meaning = field(default_factory=Meaning)  # of the variables that it builds
     like: str | None = None  # for a user's formulation, ours with the same rules
     rules_for: Callable[[Problem, Rules], Rules] | None = None  # where the plan has a say in them
 
@@ -47,9 +49,26 @@ class Formulation:
     def build(self, aggregation: Aggregation, form: str | None = None) -> Model:
         self.require_expressible(aggregation.problem)
         if self.user_builder is not None:
-            return self.user_builder(aggregation.problem)
+            return self._build_users(self.user_builder, aggregation)
         builder = resolve_name(f"mipsched.formulations.{self.builder}")
         return builder(aggregation, form or self.published_form)
+
+    def built_in(self, rules: Rules) -> "Formulation":
+        """Ours, for a problem that stands for the user's model and has these rules."""
+        lost_goal = self.rules.objective.goal and not rules.objective.goal
+        builder = _WHOLE if lost_goal else self.builder
+        return replace(self, rules=rules, builder=builder, user_builder=None, meaning=Meaning())
+
+    def _build_users(self, builder: Callable[[Problem], Model], aggregation: Aggregation) -> Model:
+        model = builder(aggregation.problem)
+        if not hasattr(model, "component_objects"):
+            raise InputError(
+                f"The builder of '{self.name}' gave {type(model).__name__}. Return a Pyomo model."
+            )
+        if origin_of(model) is None:  # or else the builder started from one of ours
+            origin = Origin(aggregation.problem, self.name, aggregation, None, self.meaning)
+            attach_origin(model, origin)
+        return model
 
 
 def model_asked_by(problem: Problem) -> str | None:
@@ -125,7 +144,15 @@ def formulation_for(problem: Problem, name: str | None = None) -> Formulation:
     return replace(formulation, rules=formulation.rules_for(problem, formulation.rules))
 
 
-def register(name: str, builder: Callable[[Problem], Model], *, like: str) -> None:
+def register(
+    name: str,
+    builder: Callable[[Problem], Model],
+    *,
+    like: str,
+    mined: str | None = None,
+    mined_by: str | None = None,
+    sent: str | Mapping[str, str] | None = None,
+) -> None:
     """Add a formulation of your own, which `solve`, `build` and `compare` then take by name.
 
     Parameters
@@ -134,21 +161,36 @@ def register(name: str, builder: Callable[[Problem], Model], *, like: str) -> No
         What to call it. This may replace one that you registered, but not a built-in one.
     builder
         A function that takes a `Problem` and returns a Pyomo model. It may extend a model from
-        `build`. One written from scratch needs a variable `mined[unit, period]`, over every block
-        id (or cut label) and the periods from 1.
+        `build`, or write one from scratch.
     like
         The formulation that yours resembles, such as "m01". It decides whether blocks or cuts are
         scheduled, and by which rules the schedules are checked.
+    mined
+        For a model from scratch, the name of its variable `[unit, period]` for the share of a unit
+        that is mined in a period. It runs over every block id (or cut label) and the periods from
+        1. By default it is "mined".
+    mined_by
+        In place of `mined`, the name of such a variable for the share mined by a period's end.
+    sent
+        The name of its variable `[block, destination, period]` for the share of a block that goes
+        to a destination, or a name for each destination, as in `{"plant": "treated"}`, of a
+        variable `[block, period]`. What is mined and not sent goes to the block's first
+        destination. By default it is "sent", if there is one.
 
     Raises
     ------
     InputError
-        If `name` is that of a built-in formulation, or `like` names none.
+        If `name` is that of a built-in formulation, or `like` names none, or if both `mined` and
+        `mined_by` are given.
     """
     if name in BUILT_IN:
         raise InputError(f"'{name}' is a built-in model. Register yours under another name.")
-    base = _named(like)
-    _BY_NAME[name] = replace(base, name=name, user_builder=builder, like=base.like or like)
+    if mined and mined_by:
+        raise InputError(f"'{name}': give mined or mined_by, since each follows from the other.")
+    base, meaning = _named(like), Meaning(mined, mined_by, sent)
+    _BY_NAME[name] = replace(
+        base, name=name, user_builder=builder, meaning=meaning, like=base.like or like
+    )
 
 
 def _named(name: str) -> Formulation:

@@ -47,6 +47,7 @@ def add_npv_floor(model: Model, aggregation: Aggregation, floors: Goal) -> None:
         for streams in (*pile.blocks.cash.values(), *pile.opening.cash.values()):
             most_paid += sum(np.abs(a).max(axis=0).sum() * np.abs(r).max() for a, r in streams)
     least_npv = np.broadcast_to(worst.sum(axis=1) - most_paid, problem.scenarios)
+    least_npv = least_npv - problem.earlier.handicap
     lowest = np.minimum(floor, least_npv).tolist()
     model.npv_met = pyo.Var(scenarios, within=pyo.Binary)
 

@@ -1,17 +1,16 @@
 """Capacities and head grades, hard or soft, in every scenario."""
 
 import math
-from collections.abc import Callable
 
-import numpy as np
 import pyomo.environ as pyo
 
 from mipsched.formulations import Component, Model
 from mipsched.formulations.fixed_costs import add_period_costs
+from mipsched.formulations.general import add_general_constraints
 from mipsched.formulations.mining_width import add_minimum_width
 from mipsched.formulations.operations import add_operating_limits
 from mipsched.formulations.stockpiles import add_stockpiles, from_stockpiles
-from mipsched.formulations.variables import choices, totals
+from mipsched.formulations.variables import totals
 from mipsched.mine.problem.aggregation import Aggregation
 from mipsched.mine.problem.problem import Limit
 
@@ -108,42 +107,3 @@ def _beyond(model: Model, limit: Limit, bound: float, s: int, t: int) -> Compone
     if limit.per is None:
         return total(limit.quantity) - bound
     return total(limit.quantity) - bound / limit.scale * total(limit.per)
-
-
-def shares_sent(model: Model, aggregation: Aggregation) -> Callable[[int, int, int], Component]:
-    """A function for the share of a lot that takes a destination in a period."""
-    destinations, names = aggregation.problem.destinations, aggregation.lot_names
-    lot_of_choice, destination_of_choice = choices(model, aggregation)
-
-    def share(lot: int, destination: int, t: int) -> Component:
-        if destination != aggregation.allowed[lot].argmax():
-            return model.sent[names[lot], destinations[destination], t]
-        others = (
-            model.sent[names[lot], destinations[d], t]
-            for d in destination_of_choice[lot_of_choice == lot]
-        )
-        return model.mined[aggregation.names[aggregation.unit_of_lot[lot]], t] - sum(others)
-
-    return share
-
-
-def add_general_constraints(model: Model, aggregation: Aggregation) -> None:
-    """MineLib's rows over any blocks, destinations and periods."""
-    if (general := aggregation.problem.general) is None:
-        return
-    share = shares_sent(model, aggregation)
-
-    @model.Expression(range(len(general.lower)))
-    def general_total(model: Model, row: int) -> Component:
-        total = 0
-        for entry in np.flatnonzero(general.row == row):
-            block, t = general.block[entry], int(general.period[entry]) + 1
-            lot = aggregation.lot_of_block[block]
-            goes_there = aggregation.destination_taken[block] == general.destination[entry]
-            for destination in np.flatnonzero(aggregation.allowed[lot] & goes_there).tolist():
-                total += float(general.coefficient[entry]) * share(lot, destination, t)
-        return total
-
-    @model.Constraint(range(len(general.lower)))
-    def general_limit(model: Model, row: int) -> Component:
-        return (float(general.lower[row]), model.general_total[row], float(general.upper[row]))

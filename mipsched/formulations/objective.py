@@ -1,5 +1,6 @@
 """What the models maximise."""
 
+import numpy as np
 import pyomo.environ as pyo
 
 from mipsched.formulations import Component, Model
@@ -33,6 +34,8 @@ def maximise_npv(model: Model, aggregation: Aggregation) -> None:
         discount[t - 1] * model.cash[t] - risk_discount[t - 1] * model.penalty[t]
         for t in model.periods
     )
+    if problem.general is not None and problem.general.has_costs:
+        value += model.general_value
     model.npv = pyo.Objective(expr=less_period_costs(model, aggregation, value), sense=pyo.maximize)
 
 
@@ -40,7 +43,7 @@ def add_scenario_values(model: Model, aggregation: Aggregation) -> None:
     """`npv_in[s]` and `penalty_in[s]` are a scenario's discounted cash and penalties."""
     problem = aggregation.problem
     scenarios = range(1, problem.scenarios + 1)
-    streams = []
+    streams, handicap = [], np.broadcast_to(problem.earlier.handicap, len(scenarios)).tolist()
     for cash in problem.cash:
         by_scenario = totals(model, aggregation, cash.amount)
         worth = (cash.rate * problem.discount).tolist()
@@ -53,7 +56,7 @@ def add_scenario_values(model: Model, aggregation: Aggregation) -> None:
             problem.discount.tolist(), cash_from_stockpiles(model, aggregation, s), strict=True
         )
         from_piles = sum(discount * cash for discount, cash in reclaimed)
-        return less_period_costs(model, aggregation, from_blocks + from_piles)
+        return less_period_costs(model, aggregation, from_blocks + from_piles - handicap[s - 1])
 
     @model.Expression(scenarios)
     def penalty_in(model: Model, s: int) -> Component:

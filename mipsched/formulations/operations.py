@@ -54,7 +54,7 @@ def add_active_bench_limit(model: Model, aggregation: Aggregation, most: int) ->
 def add_sinking_limit(model: Model, aggregation: Aggregation, most: int) -> None:
     """Bench z opens once a unit's worth has been mined at bench `z - most` or below."""
     bench_of = _bench_of(aggregation)
-    deep = [k for k, z in bench_of.items() if z > most]
+    deep = [k for k, z in bench_of.items() if z > most + aggregation.problem.earlier.benches_opened]
     benches = sorted({bench_of[k] for k in deep})
     model.bench_open = pyo.Var(benches, model.periods, within=pyo.Binary)
 

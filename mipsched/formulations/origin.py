@@ -1,63 +1,38 @@
 """What a model from `mipsched.build` remembers of where it came from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
-from mipsched.formulations import Component, Model
+from mipsched.formulations import Model
 from mipsched.mine.problem.aggregation import Aggregation
 from mipsched.mine.problem.problem import Problem
 
-
-class Snapshot:
-    """A model as we handed it over. If the user has only added to it, our bounds still hold."""
-
-    def __init__(self, model: Model) -> None:
-        import pyomo.environ as pyo  # slow to import
-
-        self._parts = [(part, part.expr) for part in _parts(model)]
-        self._variables = [
-            (variable, variable.bounds, variable.is_integer())
-            for variable in model.component_data_objects(pyo.Var)
-        ]
-
-    def __deepcopy__(self, _: object) -> "Snapshot":
-        return self  # a clone has other parts, so it never passes for the original
-
-    def is_only_restricted_in(self, model: Model) -> bool:
-        """Whether every row, the objective and every variable's domain are still in force."""
-        present = {id(part) for part in _parts(model)}
-        return (
-            all(id(part) in present and part.expr is expr for part, expr in self._parts)
-            and not model.npv.is_minimizing()
-            and all(_no_looser(*was) for was in self._variables)
-        )
+if TYPE_CHECKING:
+    from mipsched.formulations.snapshot import Snapshot  # Pyomo is slow to import
 
 
-def _parts(model: Model) -> Component:
-    import pyomo.environ as pyo
+@dataclass(frozen=True)
+class Meaning:
+    """The names of the variables that a schedule is read from, as `register` describes them."""
 
-    kinds = (pyo.Constraint, pyo.Objective, pyo.Expression)
-    return model.component_data_objects(kinds, active=True)
-
-
-def _no_looser(variable: Component, bounds: Sequence[float | None], was_integer: bool) -> bool:
-    lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
-    whole = variable.is_integer() and (not variable.fixed or variable.value % 1 == 0)
-    return (
-        (whole or not was_integer)
-        and (bounds[0] is None or (lower is not None and lower >= bounds[0]))
-        and (bounds[1] is None or (upper is not None and upper <= bounds[1]))
-    )
+    mined: str | None = None
+    mined_by: str | None = None
+    sent: str | Mapping[str, str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """A clone of the model gets a copy of the problem, so it does not pass for the original."""
-
     problem: Problem  # as the user gave it
     formulation: str
     aggregation: Aggregation
-    snapshot: Snapshot | None  # None for a model that was written from scratch
+    snapshot: "Snapshot | None"  # None for a model that was written from scratch
+    meaning: Meaning = field(default_factory=Meaning)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Origin":
+        """A clone is of the same problem, and its snapshot is of its own parts."""
+        return replace(self, snapshot=deepcopy(self.snapshot, memo))
 
 
 def attach_origin(model: Model, origin: Origin) -> None:

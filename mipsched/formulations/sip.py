@@ -25,7 +25,7 @@ def sip(aggregation: Aggregation, form: str) -> Model:
 
 def add_dumping(model: Model, aggregation: Aggregation) -> None:
     """`dumped[b, d, s, t]` is the share of block b, bound for d, that goes to waste instead."""
-    problem, share = aggregation.problem, limits.shares_sent(model, aggregation)
+    problem, share = aggregation.problem, variables.shares_sent(model, aggregation)
     amounts = problem.plant_quantities
     shape = (problem.scenarios, *problem.allowed.shape)
 

@@ -31,8 +31,8 @@ class Estimate(NamedTuple):
         return 1.5e-5 * (self.rows + self.columns) + 1e-6 * self.nonzeros
 
 
-def estimate(aggregation: Aggregation, form: str) -> Estimate:
-    problem, arcs = aggregation.problem, len(aggregation.precedence.needs)
+def estimate(aggregation: Aggregation, form: str, with_slopes: bool = True) -> Estimate:
+    problem, arcs = aggregation.problem, len(aggregation.precedence.needs) * with_slopes
     choices = int(aggregation.allowed.sum()) - len(aggregation.allowed)
     terms = 1 if form == "cumulative" else (problem.periods + 1) / 2  # in one `mined_by`
     units = aggregation.units
@@ -60,6 +60,8 @@ def estimate(aggregation: Aggregation, form: str) -> Estimate:
         rows += members + len(windows.unit_of_need) + choices
         columns += windows.units.shape[0] + choices
         nonzeros += 3 * members + options + 5 * choices
+    if problem.general is not None:
+        nonzeros += 5 * len(problem.general.row) / problem.periods  # they are slow to state
     return Estimate(*(int(count * problem.periods) for count in (rows, columns, nonzeros)))
 
 
@@ -69,8 +71,10 @@ def has_room(aggregation: Aggregation, form: str, clock: Clock) -> bool:
     return size.seconds < 0.3 * clock.remaining and size.bytes < 0.5 * free_bytes()
 
 
-def require_room(aggregation: Aggregation, form: str, to_solve: bool = True) -> None:
-    size = estimate(aggregation, form)
+def require_room(
+    aggregation: Aggregation, form: str, to_solve: bool = True, with_slopes: bool = True
+) -> None:
+    size = estimate(aggregation, form, with_slopes)
     require_memory(
         size.bytes + _SOLVER_BYTES if to_solve else size.bytes * _SHARE_WITHOUT_SOLVER,
         f"This model, of about {size.rows:,} rows, {size.columns:,} columns and "

@@ -1,6 +1,6 @@
 """The decisions that the models share, and the totals and value that follow from them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pyomo.environ as pyo
@@ -97,6 +97,21 @@ def choices(model: Model, aggregation: Aggregation) -> tuple[Ints, Ints]:
     pairs = [(lot_number[n], aggregation.problem.destinations.index(d)) for n, d in model.choices]
     lot, destination = np.array(pairs, dtype=int).reshape(-1, 2).T
     return lot, destination
+
+
+def shares_sent(model: Model, aggregation: Aggregation) -> Callable[[int, int, int], Component]:
+    """A function for the share of a lot that takes a destination in a period."""
+    destinations, names = aggregation.problem.destinations, aggregation.lot_names
+    first_destination = aggregation.allowed.argmax(axis=1)
+
+    def share(lot: int, destination: int, t: int) -> Component:
+        name = names[lot]
+        if destination != first_destination[lot]:
+            return model.sent[name, destinations[destination], t]
+        others = (model.sent[name, d, t] for d in destinations if (name, d) in model.choices)
+        return model.mined[aggregation.names[aggregation.unit_of_lot[lot]], t] - sum(others)
+
+    return share
 
 
 def totals(

@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 
 _PROVABLE_BINARIES = 7000  # beyond this, the solver's bound does not pass the engine's in time
 _TINY_BINARIES = 300  # up to this, the solver needs no more help
-_FIRST_TRY_SECONDS = 5.0
 _ROOT_WORK_A_BINARY = 0.02
 
 
@@ -70,11 +69,10 @@ class _Team:
         self._benches = Benches(search, engine)
         self._binaries = int((engine.program.latest - engine.program.earliest).sum())
         self._is_tiny = self._binaries <= _TINY_BINARIES
-        is_users = search.user_model is not None
-        self._fits = is_users or has_room(search.aggregation, search.form, search.clock)
+        self._fits = has_room(search.aggregation, search.form, search.clock)
         # Annealing is blind to these rows, so its schedules may be refused.
         is_unseen = has_tall_units(search.aggregation)
-        self._unseen_rows = is_users or is_unseen or not search.problem.features <= ANNEALING_KEEPS
+        self._unseen_rows = is_unseen or not search.problem.features <= ANNEALING_KEEPS
         self._periods = Periods(search, engine)
         self._mip: Mip | None = None
         self._building = threading.Lock()
@@ -82,8 +80,6 @@ class _Team:
     def run(self) -> None:
         search, clock, cores = self._search, self._clock, self._search.settings.cores
         by_periods = self._periods.can_bound or self._periods.can_dive
-        if self._tries_solver_first:
-            self._prove(None, cores, clock.within(min(_FIRST_TRY_SECONDS, 0.1 * clock.remaining)))
         if self._is_tiny and self._fits:
             self._prove(None, cores, clock)
             _anneal_until(clock, search, self._benches, cores)
@@ -94,12 +90,6 @@ class _Team:
         else:
             others = [partial(self._improve, clock, stream) for stream in range(2, cores + 1)]
             in_threads(search, self._work_on_bound, *others)
-
-    @property
-    def _tries_solver_first(self) -> bool:
-        """The engine cannot see a user's rows, and the solver may settle a small model at once."""
-        is_users = self._search.user_model is not None
-        return is_users and _TINY_BINARIES < self._binaries <= _PROVABLE_BINARIES
 
     @property
     def _is_small(self) -> bool:
@@ -130,14 +120,13 @@ class _Team:
         with self._building:
             if self._mip is None:
                 self._mip = Mip(search, search.form)
-                if search.is_our_model:
-                    self._mip.restrict_starts(self._engine.reduced, search.settings.strengthen)
+                self._mip.restrict_starts(self._engine.reduced, search.settings.strengthen)
             return self._mip
 
     def _work_on_bound(self) -> None:
         clock = self._clock
         self._benches.lower_bound(clock.within(0.5 * clock.remaining))
-        self._periods.lower_bound(clock.within(0.1 * clock.remaining))
+        self._periods.lower_bound(clock.within(0.3 * clock.remaining))
         if self._is_small:
             # What follows is slow, and the solver gains from a good start.
             if self._periods.can_dive or self._search.settings.cores == 1:
@@ -156,8 +145,8 @@ class _Team:
             matrix = mip.with_inequalities(inequalities, self._engine.reduced)
             answer = mip.solve_whole(solver, matrix, clock)
         is_settled = answer.status == Status.OPTIMAL or self._is_tiny
-        # After a false proof, annealing may still find better, unless it only guides.
-        may_go_on = SOLVER in search.proofs.refuted and search.user_model is None
+        # After a false proof, annealing may still find better.
+        may_go_on = SOLVER in search.proofs.refuted
         if is_settled and not (clock.expired or may_go_on):
             search.stopped_by = answer.stopped_by
             self._clock.stop()

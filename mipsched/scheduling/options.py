@@ -7,11 +7,14 @@ from pathlib import Path
 
 from mipsched.formulations import Model
 from mipsched.formulations.catalogue import FORMS
-from mipsched.solvers.options import SolverOptions
+from mipsched.mine.problem.problem import Problem
+from mipsched.mine.problem.schedule import Schedule
+from mipsched.solvers.options import SOLVERS, SolverOptions
 from mipsched.support import defaults
+from mipsched.support.arrays import Ints
 from mipsched.support.errors import InputError
 from mipsched.support.machine import cores
-from mipsched.support.options import require_one_of, require_time_limit
+from mipsched.support.options import require_count, require_one_of, require_time_limit
 
 STRENGTHENINGS = ("earliest", "latest", "cones", "pairs")
 _LEAST_BUDGET = 1e-3  # since a limit of 0 is refused
@@ -34,6 +37,10 @@ class SolveOptions:
     cbc_path: str | Path | None = None
     target: float | None = None  # stop once the objective reaches this
     work_limit: float | None = None  # decide by work done and not by time; see `Clock`
+    start: Schedule | None = None
+    fix_through: int = 0  # how many of the start's periods to keep
+    start_cuts: Ints | None = None  # [block]: the cuts that the start names; -1 where it has none
+    cuts_from: Problem | None = None  # build the cuts from this problem's values and limits
 
     def __post_init__(self) -> None:
         require_time_limit(self.time_limit)
@@ -47,7 +54,13 @@ class SolveOptions:
             object.__setattr__(self, "strengthen", (self.strengthen,))
         for name in self.strengthen or ():
             require_one_of("--strengthen", name, STRENGTHENINGS)
+        require_count("--fix-through", self.fix_through, 0, 10**6)
         self.for_solver(self.threads)
+        if self.work_limit and self.solver not in SOLVERS:
+            raise InputError(
+                f"--work-limit cannot count the work of {self.solver}. Use --time-limit, or one of "
+                f"{', '.join(SOLVERS)}."
+            )
 
     @property
     def cores(self) -> int:
@@ -77,7 +90,7 @@ class SolveOptions:
             "precedence": self.precedence,
             "strengthen": None if self.strengthen is None else list(self.strengthen),
             "solver_options": dict(self.solver_options),
-        }
+        } | ({} if self.start is None else {"has_start": True, "fix_through": self.fix_through})
 
     def for_solver(self, threads: int | None) -> SolverOptions:
         return SolverOptions(

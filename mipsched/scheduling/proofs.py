@@ -108,5 +108,12 @@ def noise_in(aggregation: Aggregation, schedule: Schedule, checked: Check) -> fl
             terms += float(
                 np.abs(cash.amount[0, schedule.block, schedule.destination]) @ np.abs(rate)
             )
+    if (general := problem.general) is not None and general.has_costs:
+        terms += abs(checked.objective)
+        steps = np.where(np.isfinite(general.costs), general.costs, 0.0) * general.step
+        least += [
+            *steps.max(axis=0),
+            *(np.abs(general.variables.value) if general.variables else ()),
+        ]
     terms += float(problem.expected(checked.penalties) @ problem.risk_discount)
     return noise_of(terms, float(min((size for size in least if size > 0), default=0.0)))

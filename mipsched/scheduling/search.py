@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager
 from copy import copy
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,10 +19,14 @@ from mipsched.mine.problem.aggregation import Aggregation
 from mipsched.mine.problem.features import Features
 from mipsched.mine.problem.schedule import Schedule
 from mipsched.scheduling.options import SolveOptions
+from mipsched.scheduling.past import Past
 from mipsched.scheduling.proofs import LinearValue, Proof, Proofs, noise_in, refutation
 from mipsched.support.arrays import Floats
 from mipsched.support.clock import Clock, timed
 from mipsched.support.status import EXACT_GAP, StoppedBy, gap_between, is_passed
+
+if TYPE_CHECKING:
+    from mipsched.formulations.snapshot import Changes  # Pyomo is slow to import
 
 T = TypeVar("T")
 _MOST_LEEWAY = 1e-5  # the largest gap that the checker's tolerance alone may account for
@@ -82,7 +86,10 @@ class Search:
         self.free_schedule: Schedule | None = None
         self.prices: Floats | None = None  # its duals on the side rows, as [period, measure]
         self.linear_values: list[LinearValue] = []  # under a linear model of the stockpiles
+        self.start: Schedule | None = None  # to begin from; it may break limits
+        self.past: Past | None = None  # the periods that every schedule must keep
         self.user_model: Model = None  # a Pyomo model that the user built or changed
+        self.changes: Changes | None = None  # in it, if it began as ours
         self.is_our_model = True  # or is ours with constraints added, and nothing else changed
         self.own_objective: str | None = None  # "maximised" or "minimised", if it is not ours
         self.seeks_bound = True  # False for a stand-in, of which only the schedules are used
@@ -101,6 +108,10 @@ class Search:
         return self.settings.precedence or "cumulative"
 
     @property
+    def may_use_solver(self) -> bool:
+        return self.settings.method == "auto"
+
+    @property
     def bound(self) -> float | None:
         return _shown(self.proofs.lowest(), self.objective)
 
@@ -110,7 +121,10 @@ class Search:
 
     @property
     def gap(self) -> float | None:
-        return gap_between(self.objective, self.bound, self._noise)
+        return self.gap_to(self.bound)
+
+    def gap_to(self, bound: float | None) -> float | None:
+        return gap_between(self.objective, bound, self._noise)
 
     @property
     def gap_closed(self) -> bool:
@@ -146,13 +160,15 @@ class Search:
         with self.phase("build"), self.clock.enforced():
             self.user_model = model or self.formulation.build(self.aggregation)
             origin = origin_of(self.user_model)
-            self.is_our_model = (
+            if (
                 origin is not None
                 and origin.snapshot is not None
                 and origin.aggregation.rules == self.aggregation.rules
                 and origin.aggregation.problem is self.problem
-                and origin.snapshot.is_only_restricted_in(self.user_model)
-            )
+            ):
+                self.changes = origin.snapshot.changes_in(self.user_model)
+        changes = self.changes
+        self.is_our_model = bool(changes and changes.is_restriction and changes.has_our_objective)
 
     def offer(
         self,
@@ -166,6 +182,8 @@ class Search:
         `own` takes the place of the checker's value.
         """
         timer = self.clock.beside()
+        if self.past is not None:  # a solver keeps those periods only to within its tolerance
+            schedule = self.past.followed_by(schedule)
         checked = check(self.problem, schedule, self.aggregation.rules)
         self.check_seconds = timer.elapsed
         objective = checked.objective if own is None else own.objective

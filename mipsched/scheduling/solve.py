@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pkgutil import resolve_name
 from typing import NamedTuple
 
@@ -25,15 +26,18 @@ from mipsched.mine.problem.piling import without_stockpiles
 from mipsched.mine.problem.problem import Problem
 from mipsched.scheduling import infeasibility
 from mipsched.scheduling.cuts.build import with_cuts
+from mipsched.scheduling.cuts.kept import with_cuts_for
 from mipsched.scheduling.duals import duals_of
 from mipsched.scheduling.options import SolveOptions
 from mipsched.scheduling.outcome import FREE_GAP, Outcome
 from mipsched.scheduling.proofs import ENGINE
+from mipsched.scheduling.replan.method import after_the_past
+from mipsched.scheduling.replan.start import begin_from_start
 from mipsched.scheduling.search import Event, Search
 from mipsched.scheduling.stockpiles.l_average import with_best_grades
 from mipsched.support.clock import Clock, OutOfTime
 from mipsched.support.errors import InputError
-from mipsched.support.options import require_one_of
+from mipsched.support.options import require_count, require_one_of
 from mipsched.support.status import Status, StoppedBy
 
 
@@ -48,9 +52,9 @@ _KHAN_KEEPS = BASIC | {Feature.CUT_SPANS}
 _WITH_WIDTH = STANDARD | {Feature.MIN_WIDTH}
 _WITH_PILES = _WITH_WIDTH | {Feature.STOCKPILES}
 METHODS = {
-    "auto": Method("auto:auto", _WITH_WIDTH),
-    "anneal": Method("auto:anneal", _WITH_WIDTH),
-    "mip": Method("mip.whole:mip", _WITH_PILES),
+    "auto": Method("auto:auto", _WITH_WIDTH | {Feature.GENERAL_COSTS}),
+    "anneal": Method("auto:anneal", _WITH_WIDTH | {Feature.GENERAL_COSTS}),
+    "mip": Method("mip.published:mip", _WITH_PILES | {Feature.GENERAL_COSTS}),
     "kumral": Method("baselines.kumral:kumral", STANDARD),
     "greedy": Method("baselines.khan:greedy", _KHAN_KEEPS),
     "pso": Method("baselines.khan:pso", _KHAN_KEEPS),
@@ -75,6 +79,7 @@ _PILE_METHODS = {
     "auto": Method("stockpiles.method:auto", _WITH_PILES),
     "anneal": Method("stockpiles.method:anneal", _WITH_PILES),
 }
+_FOR_OWN_MODELS = ("auto", "anneal", "mip")
 _EXPLAINING_SECONDS = 20.0
 _FREE_SHARE = 0.08  # of the time, at most, for the problem without its minimum width
 _GRADES_SHARE = 0.4  # likewise, for the grades L that the L-average model needs
@@ -102,10 +107,11 @@ def solve(
     method = _method_for(problem, formulation, "mip" if settings.relax else settings.method)
     if formulation.rules.objective.dumps_surplus:
         settings = _unstrengthened(settings)
-    if (origin or formulation.user_builder) and settings.method not in ("auto", "mip"):
+    if (origin or formulation.user_builder) and settings.method not in _FOR_OWN_MODELS:
         raise InputError(
             f"--method {settings.method} cannot see constraints that you added. Use auto or mip."
         )
+    _require_periods_to_fix(problem, settings)
     preparing, search = Clock(), None
 
     def outcome_of(search: Search) -> Outcome:
@@ -113,33 +119,59 @@ def solve(
 
     # BLAS threads would only fight ours for the cores.
     with threadpool_limits(1, user_api="blas"), suppress(OutOfTime):
+        notes: list[str] = []
+        if origin is None and formulation.rules.by_cuts:
+            formulation.require_expressible(problem)
+            if on_progress and problem.cut_labels is None:
+                on_progress(Event(clock.wall.elapsed, None, None, None, "making cuts"))
+            problem, notes = with_cuts_for(
+                problem, settings, lambda each: in_cuts(formulation.view_of(each), clock)
+            )
         aggregation = origin.aggregation if origin else aggregation_for(problem, formulation, clock)
         search = Search(aggregation, formulation, settings, clock, on_progress)
-        search.seconds["prepare"] = preparing.elapsed
+        search.seconds["prepare"], search.notes = preparing.elapsed, notes
         if on_start:
             on_start(lambda: outcome_of(search.snapshot()))
         search.use_model(user_model)
-        # A run of the published model is timed, so it keeps all its time for itself.
-        if settings.method != "mip":
-            _solve_without_width(problem, search, clock)
-        _run(method, search)
-        if settings.method == "mip" and search.schedule is not None:
-            _solve_without_width(problem, search, clock)
+        begin_from_start(search)
+        if not search.infeasible:
+            _search(problem, method, search, clock)
     if search is None:
         return _unsolved(problem, formulation, settings, clock)
-    if search.infeasible and problem.cash:
+    if search.infeasible and problem.cash and search.past is None:
         with search.phase("explaining"):
             search.notes += _explain(search, clock)
     return outcome_of(search)
 
 
+def _search(problem: Problem, method: Method, search: Search, clock: Clock) -> None:
+    """A run of the published model is timed, so it keeps all its time for itself."""
+    is_timed = search.settings.method == "mip"
+    if not is_timed:
+        _solve_without_width(problem, search, clock)
+    if search.user_model is None or method == METHODS["mip"]:
+        _run(method, search)
+    else:
+        resolve_name("mipsched.scheduling.own.method:solve_own_model")(search, _run_inner)
+    if is_timed and search.schedule is not None:
+        _solve_without_width(problem, search, clock)
+
+
 def _run(method: Method, search: Search) -> None:
-    """Only the whole model states fixed costs and capital. Other methods never see them."""
+    """Only the whole model states fixed periods, fixed costs and capital. No other sees them."""
     function = resolve_name(f"mipsched.scheduling.{method.function}")
-    if search.problem.features & PERIOD_COSTS and method != METHODS["mip"]:
+    if method == METHODS["mip"]:
+        function(search)
+    elif search.past is not None:
+        after_the_past(search, search.past, partial(_run, method))
+    elif search.problem.features & PERIOD_COSTS:
         resolve_name("mipsched.scheduling.fixed_costs.method:with_period_costs")(search, function)
     else:
         function(search)
+
+
+def _run_inner(search: Search) -> None:
+    _run(_method_for(search.problem, search.formulation, search.settings.method), search)
 
 
 def _solve_without_width(problem: Problem, search: Search, clock: Clock) -> None:
@@ -183,6 +215,12 @@ def _method_for(problem: Problem, formulation: Formulation, method: str) -> Meth
     refusal = f"--method {method} cannot keep"
     require_handled(used, methods[method].handles, refusal, remedy)
     return methods[method]
+
+
+def _require_periods_to_fix(problem: Problem, settings: SolveOptions) -> None:
+    if settings.fix_through and settings.start is None:
+        raise InputError("--fix-through keeps periods of a start. Give that schedule with --start.")
+    require_count("--fix-through", settings.fix_through, 0, problem.periods)
 
 
 def _unstrengthened(settings: SolveOptions) -> SolveOptions:
@@ -234,6 +272,7 @@ def _explain(search: Search, clock: Clock) -> list[str]:
     objective = search.aggregation.rules.objective
     name = "sip" if objective.goal else search.formulation.like or search.formulation.name
     settings = replace(search.settings, model=name, method="auto", gap=1e-3, relax=False)
+    settings = replace(settings, start=None)
     clock = clock.within(_EXPLAINING_SECONDS)
     elastic = solve(infeasibility.elastic(search.problem), settings, clock)
     if elastic.schedule is None:

@@ -31,7 +31,7 @@ class Answer:
     nodes
         How many branch-and-bound nodes were searched.
     duals
-        For a solved linear programme, the objective's slope in each row's limit.
+        For a linear programme that HiGHS or CBC solved, the objective's slope in each row's limit.
     basis
         From `solve_lp` only: pass it back to start a similar programme from this solution.
     note

@@ -17,7 +17,7 @@ OnProgress = Callable[[Floats | None, float | None], None]
 
 _CONTRADICTED = (
     "The solver's proof was contradicted by a solution, so no bound is given. Look for huge or "
-    "tiny numbers in the model, or try the other solver."
+    "tiny numbers in the model, or try another solver."
 )
 _VERDICTS = (StoppedBy.INFEASIBLE, StoppedBy.UNBOUNDED)
 _AT_ITS_GOAL = (StoppedBy.GAP, StoppedBy.TARGET, StoppedBy.INTERRUPT)

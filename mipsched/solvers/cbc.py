@@ -20,13 +20,11 @@ from mipsched.support.status import StoppedBy
 
 # On Windows CBC cannot be sent Ctrl-C alone, and its log comes late, through a pipe.
 CAN_INTERRUPT = os.name == "posix"
-_SHARE_TO_LEAVE, _MOST_TO_LEAVE = 0.1, 10.0  # of the time, where only CBC's own limit stops it
 _BYTES_A_LINE = 80  # of CBC's solution files together
 
 
 def run_cbc(job: Job, send: Send, stop: threading.Event, folder: Path) -> Report:
-    to_leave = 0.0 if CAN_INTERRUPT else min(_SHARE_TO_LEAVE * job.seconds, _MOST_TO_LEAVE)
-    deadline = time.monotonic() + job.seconds - to_leave
+    deadline = time.monotonic() + (job.seconds if CAN_INTERRUPT else job.seconds_if_unstoppable)
     try:
         folder.mkdir(mode=0o700, exist_ok=True)
         for old in folder.iterdir():

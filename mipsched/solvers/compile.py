@@ -1,6 +1,7 @@
 """Turn a Pyomo model into a matrix, and write a solution back into it."""
 
 import math
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,12 +37,15 @@ class Compiled:
 
     def columns(self, variable: Component) -> Ints:
         """The column of each element of a Var, in the order of its index."""
-        elements = variable.values() if variable.is_indexed() else [variable]
+        return self.columns_among(variable.values() if variable.is_indexed() else [variable])
+
+    def columns_among(self, elements: Iterable[Component]) -> Ints:
         return np.array([self._column_of[id(element)] for element in elements], dtype=np.int64)
 
     def load(self, x: Floats) -> None:
+        """NaN leaves a variable without a value."""
         for variable, value in zip(self.variables, x.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
+            variable.set_value(None if math.isnan(value) else value, skip_validation=True)
 
     def column_names(self) -> list[str]:
         return _names(self.variables)
@@ -50,13 +54,16 @@ class Compiled:
         return _names(self.constraints)
 
 
-def compile_model(model: pyo.Block) -> Compiled:
-    """One column for every variable, even a fixed or unused one, and one row a constraint."""
+def compile_model(model: pyo.Block, leave_out: Collection[str] = ()) -> Compiled:
+    """One column for every variable, even a fixed or unused one, and one row a constraint.
+
+    The families of constraints that are named in `leave_out` are not read at all.
+    """
     _check_components(model)
     objective = _only_objective(model)
     with PauseGC():
         variables = list(model.component_data_objects(pyo.Var))
-        constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        constraints = _constraints(model, leave_out)
         terms = _Terms({id(variable): column for column, variable in enumerate(variables)})
         sign = 1 if objective.sense == pyo.maximize else -1
         starts, limits = [0], []
@@ -68,8 +75,8 @@ def compile_model(model: pyo.Block) -> Compiled:
             offset = terms.add(objective.expr, sign)
         except _NotLinear:
             raise InputError(
-                f"'{part.name}' is not linear. HiGHS and CBC take only sums of variables "
-                "times numbers."
+                f"'{part.name}' is not linear. The engine and the solvers take only sums of "
+                "variables times numbers."
             ) from None
         except KeyError:
             raise InputError(
@@ -95,6 +102,23 @@ def compile_model(model: pyo.Block) -> Compiled:
     costs = table[-1:].toarray().ravel()
     matrix = Matrix(costs, table[:-1], row_lower, row_upper, lower, upper, integer, float(offset))
     return Compiled(matrix, sign, variables, constraints, terms.column_of)
+
+
+def compile_variables(model: pyo.Block) -> Compiled:
+    """The columns alone, with no rows and no objective, of a model that need not be linear."""
+    variables = list(model.component_data_objects(pyo.Var))
+    columns, none = len(variables), np.zeros(0)
+    rows = sparse.csr_array((0, columns))
+    matrix = Matrix(np.zeros(columns), rows, none, none, *_domains(variables))
+    return Compiled(matrix, 1, variables, [], {id(v): j for j, v in enumerate(variables)})
+
+
+def _constraints(model: pyo.Block, leave_out: Collection[str]) -> list[Component]:
+    if not leave_out:
+        return list(model.component_data_objects(pyo.Constraint, active=True))
+    families = model.component_objects(pyo.Constraint, active=True)
+    rows = (row for family in families if family.name not in leave_out for row in family.values())
+    return list({id(row): row for row in rows if row.active}.values())  # a Reference repeats rows
 
 
 class _NotLinear(Exception):

@@ -13,6 +13,8 @@ from mipsched.support.status import StoppedBy
 if TYPE_CHECKING:
     from mipsched.solvers.matrix import Matrix
 
+_SHARE_TO_LEAVE, _MOST_TO_LEAVE = 0.1, 10.0  # of the time, and in seconds
+
 
 @dataclass(frozen=True, eq=False)
 class Arrays:
@@ -76,12 +78,18 @@ class Job:
     most_nodes: int | None = None
     lean: bool = False  # skip the heuristics and restarts that cost a small model most of its time
     logged: bool = False
-    cbc: str | None = None  # CBC's program, or None for HiGHS
+    solver: str = "highs"
+    cbc: str | None = None  # CBC's program, if that is the solver
 
     @property
     def solver_gap(self) -> float:
         """A gap that implies ours, whether it is divided by the incumbent or by the bound."""
         return self.gap / (1 + self.gap)
+
+    @property
+    def seconds_if_unstoppable(self) -> float:
+        """A solver that only its own limit stops must leave time to hand over its solution."""
+        return self.seconds - min(_SHARE_TO_LEAVE * self.seconds, _MOST_TO_LEAVE)
 
     def reached(self, objective: float, bound: float) -> StoppedBy | None:
         return goal_reached(objective, bound, self.gap, self.target)

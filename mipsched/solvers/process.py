@@ -23,7 +23,7 @@ COMMAND = [sys.executable, "-P", "-m", "mipsched.solvers.worker"]
 
 class WorkerProcess:
     def __init__(self, log_file: str | Path | None) -> None:
-        # The worker makes this folder only for CBC, so that a full disk does not stop HiGHS.
+        # The worker makes this folder only if it must, so that a full disk does not stop HiGHS.
         self._scratch = Path(tempfile.gettempdir(), f"mipsched-{uuid.uuid4().hex}")
         environment = os.environ | {
             "PYTHONPATH": os.pathsep.join(str(folder) for folder in sys.path if folder),

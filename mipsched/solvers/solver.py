@@ -1,4 +1,4 @@
-"""Solve matrices with HiGHS or CBC, and come back on time with the best that was found."""
+"""Solve matrices with a MIP solver, and come back on time with the best that was found."""
 
 import logging
 import math
@@ -33,7 +33,7 @@ log = logging.getLogger("mipsched")
 
 
 class Solver:
-    """Solves mixed-integer programmes with HiGHS or CBC, in a process that can be stopped on time.
+    """Solves mixed-integer programmes in a process that can be stopped on time.
 
     One worker process serves many solves. Use a Solver in a `with` block, or call `close`, to end
     that process. Each thread needs a Solver of its own.
@@ -156,6 +156,7 @@ class Solver:
             most_nodes=most_nodes,
             lean=small,
             logged=self.options.log_file is not None,
+            solver=self.options.solver,
             cbc=self.options.cbc_program,
         )
 

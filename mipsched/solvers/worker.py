@@ -16,7 +16,7 @@ from typing import BinaryIO, NoReturn
 
 from mipsched.solvers.cbc import run_cbc
 from mipsched.solvers.highs import run_highs
-from mipsched.solvers.job import Job, Report
+from mipsched.solvers.job import Job, Report, Send
 from mipsched.solvers.offspring import kill_offspring
 from mipsched.support.status import StoppedBy
 
@@ -46,9 +46,24 @@ def main(scratch: Path) -> None:
     while True:
         job, stop = jobs.get()
         try:
-            send(run_cbc(job, send, stop, scratch) if job.cbc else run_highs(job, send, stop))
+            send(_run(job, send, stop, scratch))
         except MemoryError:
             send(Report(stopped_by=StoppedBy.OUT_OF_MEMORY))
+
+
+def _run(job: Job, send: Send, stop: threading.Event, scratch: Path) -> Report:
+    """SCIP and Pyomo are slow to import, so only the jobs that use them do so."""
+    if job.solver == "highs":
+        return run_highs(job, send, stop)
+    if job.solver == "cbc":
+        return run_cbc(job, send, stop, scratch)
+    if job.solver == "scip":
+        from mipsched.solvers.scip import run_scip
+
+        return run_scip(job, send, stop)
+    from mipsched.solvers.by_pyomo import run_by_pyomo
+
+    return run_by_pyomo(job, send, scratch)
 
 
 def _listen(orders: BinaryIO, jobs: Jobs, scratch: Path) -> None:
@@ -66,7 +81,7 @@ def _listen(orders: BinaryIO, jobs: Jobs, scratch: Path) -> None:
 
 
 def _leave(scratch: Path) -> NoReturn:
-    """End this process, and any CBC that it started."""
+    """End this process, and any solver's program that it started."""
     leads_a_group = hasattr(os, "killpg") and os.getpgrp() == os.getpid()
     if not leads_a_group:
         kill_offspring(os.getpid())

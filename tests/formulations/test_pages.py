@@ -11,7 +11,7 @@ from pyomo.core.base.block import BlockData
 
 import mipsched
 from mipsched.formulations import catalogue
-from mipsched.mine.problem.problem import GeneralRows
+from mipsched.mine.problem.general import GeneralRows
 from mipsched.pit.lp import pit_model
 
 ROOT = Path(__file__).parents[2]

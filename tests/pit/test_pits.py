@@ -157,7 +157,7 @@ def test_discounting_by_bench_is_a_pit_on_discounted_values(plan, hill):
     ("arguments", "message"),
     [
         ({"method": "pseudoflw"}, "Did you mean 'pseudoflow'"),
-        ({"solver": "gurobi"}, "--solver: 'gurobi' is not known"),
+        ({"solver": "simplex"}, "--solver: 'simplex' is not known"),
         ({"shells": 0}, "shells"),
         ({"shells": [0.5, -1]}, "shells"),
         ({"pushbacks": 0}, "pushbacks"),

@@ -7,7 +7,8 @@ from small_mines import EXACT, LEACH, brute_force, random_instance, section
 import mipsched
 from mipsched.closure.decomposition import relax
 from mipsched.mine.problem.aggregation import Rules, aggregate
-from mipsched.mine.problem.problem import GeneralRows, Stages
+from mipsched.mine.problem.general import GeneralRows
+from mipsched.mine.problem.problem import Stages
 from mipsched.mine.slopes.precedence import Precedence
 from mipsched.scheduling.engine.inequalities import find_inequalities
 from mipsched.scheduling.engine.program import reduced_program

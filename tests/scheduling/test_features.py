@@ -17,7 +17,8 @@ from mipsched.io import load
 from mipsched.mine.checker import check as checker
 from mipsched.mine.problem.economics import reclassified, regraded
 from mipsched.mine.problem.features import BASIC, STANDARD, Feature
-from mipsched.mine.problem.problem import FixedCost, GeneralRows, Outlays, Problem, Stages
+from mipsched.mine.problem.general import GeneralRows
+from mipsched.mine.problem.problem import FixedCost, Outlays, Problem, Stages
 from mipsched.mine.slopes.precedence import Precedence
 from mipsched.scheduling import auto, infeasibility, solve
 from mipsched.scheduling.engine import engine, inequalities, periods, program, shares, timing
@@ -141,8 +142,10 @@ def test_features_follow_from_the_fields():
         Feature.STOCKPILES: {"stockpiles": section(0, stockpiles__low__to="plant").stockpiles},
         Feature.CAPITAL: {"capital": Outlays(1.0, np.zeros(3))},
     }
-    for feature in Feature:
+    for feature in set(Feature) - {Feature.GENERAL_COSTS}:
         assert replace(plain, **changes[feature]).features == {feature}
+    soft = replace(changes[Feature.GENERAL_ROWS]["general"], surplus=1.0)
+    assert replace(plain, general=soft).features == {Feature.GENERAL_ROWS, Feature.GENERAL_COSTS}
 
 
 def test_the_shared_groups_are_closed():

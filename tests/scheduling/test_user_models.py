@@ -30,9 +30,9 @@ def test_an_added_constraint_is_kept_and_the_solution_loaded(method):
 def test_our_bound_is_not_used_once_a_constraint_is_removed():
     problem = random_instance(2)
     model = mipsched.build(problem)
-    assert origin_of(model).snapshot.is_only_restricted_in(model)
+    assert origin_of(model).snapshot.changes_in(model).is_restriction
     model.capacity.deactivate()
-    assert not origin_of(model).snapshot.is_only_restricted_in(model)
+    assert not origin_of(model).snapshot.changes_in(model).is_restriction
     result = mipsched.solve(problem, model, gap=0, time_limit=20, threads=1)
     assert result.bound > brute_force(problem) + 0.1
     assert result.status != "optimal"
@@ -152,7 +152,7 @@ def test_a_users_parts_may_have_any_name():
 
 @pytest.mark.parametrize("cloned", [False, True])
 @pytest.mark.parametrize("built", [False, True])
-def test_our_bound_holds_for_a_builder_that_calls_build_but_not_for_its_clone(cloned, built):
+def test_our_bound_holds_for_a_builder_that_calls_build_and_for_its_clone(cloned, built):
     def builder(problem):
         return mipsched.build(problem).clone() if cloned else mipsched.build(problem)
 
@@ -160,17 +160,26 @@ def test_our_bound_holds_for_a_builder_that_calls_build_but_not_for_its_clone(cl
     problem = random_instance(4)
     result = mipsched.solve(problem, mipsched.build(problem, "mine") if built else "mine", **EXACT)
     assert result.objective == pytest.approx(brute_force(problem))
-    assert (result.lp_bound is None) == cloned
+    assert result.lp_bound is not None
+
+
+def test_a_clone_is_solved_and_its_original_left_alone():
+    problem = random_instance(4)
+    model = mipsched.build(problem)
+    twin = model.clone()
+    twin.idle = pyo.Constraint(expr=sum(twin.mined[b, 1] for b in twin.units) == 0)
+    result = mipsched.solve(problem, twin, **EXACT)
+    assert result.objective == pytest.approx(brute_force(problem, lambda p: (p > 0).all(axis=1)))
+    assert result.objective == pytest.approx(pyo.value(twin.npv))
+    assert model.mined[0, 1].value is None
 
 
 def test_misuse_is_explained():
     problem = random_instance(2)
     with pytest.raises(mipsched.InputError, match="another problem"):
         mipsched.solve(random_instance(4), mipsched.build(problem))
-    with pytest.raises(mipsched.InputError, match="another problem"):
-        mipsched.solve(problem, mipsched.build(problem).clone())
     with pytest.raises(mipsched.InputError, match="cannot see"):
-        mipsched.solve(problem, mipsched.build(problem), method="anneal")
+        mipsched.solve(problem, mipsched.build(problem), method="pso")
     with pytest.raises(mipsched.InputError, match="built-in"):
         mipsched.register("m01", mipsched.build, like="m01")
     with pytest.raises(mipsched.InputError, match="Did you mean 'precedence'"):

@@ -9,8 +9,10 @@ from mipsched.solvers.options import SolverOptions
 from mipsched.solvers.solver import Solver
 
 
-@pytest.fixture(scope="module", params=["highs", "cbc"])
+@pytest.fixture(scope="module", params=["highs", "cbc", "scip"])
 def solver(request):
+    if request.param == "scip":
+        pytest.importorskip("pyscipopt", reason="PySCIPOpt is not installed")
     with Solver(SolverOptions(request.param, gap=0, threads=1)) as exact:
         yield exact
 

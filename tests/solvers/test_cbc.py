@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mipsched.solvers import cbc, options, process
+from mipsched.solvers import cbc, process
 from mipsched.solvers.cbc_log import Log, ending
 from mipsched.solvers.job import Arrays, Job
 from mipsched.solvers.options import SolverOptions
+from mipsched.solvers.own_options import cbc as cbc_options
 from mipsched.solvers.solver import Solver
 from mipsched.support.errors import InputError
 
@@ -135,8 +136,8 @@ def test_an_intel_cbc_on_apple_silicon_has_a_remedy(monkeypatch):
     def refuse(*_, **__):
         raise OSError(getattr(errno, "EBADARCH", 86), "Bad CPU type in executable")
 
-    program = options.find_cbc(None)
-    options._cbc_parameters.cache_clear()
+    program = cbc_options.find_cbc(None)
+    cbc_options._cbc_parameters.cache_clear()
     monkeypatch.setattr(subprocess, "run", refuse)
     monkeypatch.setattr(sys, "platform", "darwin")
     with pytest.raises(InputError, match=r"--install-rosetta.*--solver highs"):

@@ -77,6 +77,6 @@ def test_cbc_is_sought_as_given_then_on_path_then_in_pulp(tmp_path, monkeypatch)
     with pytest.raises(InputError, match="does not answer as CBC"):
         SolverOptions("cbc", cbc_path=other_program)
     (tmp_path / "cbc").unlink()
-    monkeypatch.setattr("mipsched.solvers.options._pulp_cbc", lambda: None)
+    monkeypatch.setattr("mipsched.solvers.own_options.cbc._pulp_cbc", lambda: None)
     with pytest.raises(InputError, match="CBC was not found"):
         SolverOptions("cbc")

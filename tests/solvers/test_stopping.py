@@ -11,7 +11,8 @@ import pytest
 from mipsched.solvers import process
 from mipsched.solvers.best import Best
 from mipsched.solvers.lp import solve_lp
-from mipsched.solvers.options import SolverOptions, find_cbc
+from mipsched.solvers.options import SolverOptions
+from mipsched.solvers.own_options.cbc import find_cbc
 from mipsched.solvers.solver import Solver
 from mipsched.support.clock import Clock
 from mipsched.support.status import Status, StoppedBy

@@ -10,7 +10,8 @@ import numpy as np
 from mipsched.io.minelib.companions import stem
 from mipsched.io.minelib.lines import Indices, Lines, read_keywords, require_every_block
 from mipsched.io.text import kind_of
-from mipsched.mine.problem.problem import Cash, GeneralRows, Limit, Problem
+from mipsched.mine.problem.general import GeneralRows
+from mipsched.mine.problem.problem import Cash, Limit, Problem
 from mipsched.mine.slopes.precedence import Precedence
 from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.errors import InputError

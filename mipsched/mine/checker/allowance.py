@@ -3,7 +3,8 @@
 import numpy as np
 
 from mipsched.mine.checker.breach import TOLERANCE
-from mipsched.mine.problem.problem import GeneralRows, Problem
+from mipsched.mine.problem.general import GeneralRows
+from mipsched.mine.problem.problem import Problem
 from mipsched.support.arrays import Floats
 
 
@@ -15,7 +16,8 @@ def allowance(bound: Floats | float, at_zero: Floats | float) -> Floats:
 def general_allowance(rows: GeneralRows, bound: Floats) -> Floats:
     least, used = np.full(len(bound), np.inf), rows.coefficient != 0
     np.minimum.at(least, rows.row[used], np.abs(rows.coefficient[used]))
-    return allowance(bound, np.where(np.isinf(least), 0.0, least))
+    by_bound = allowance(bound, np.where(np.isinf(least), 0.0, least))
+    return np.maximum(by_bound, TOLERANCE * rows.step * np.isfinite(bound))
 
 
 def npv_allowance(problem: Problem, floor: float) -> float:

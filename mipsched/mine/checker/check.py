@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mipsched.mine.checker.allowance import allowance, general_allowance, npv_allowance
+from mipsched.mine.checker.allowance import allowance, npv_allowance
 from mipsched.mine.checker.breach import TOLERANCE, Breach, figure
 from mipsched.mine.checker.dumping import Dumped, best_dumping
 from mipsched.mine.checker.fixed_costs import period_costs
+from mipsched.mine.checker.general import judge_general_rows
 from mipsched.mine.checker.order import order_breaches
 from mipsched.mine.checker.returns import NO_OUTLAY, Returns, returns_of
 from mipsched.mine.checker.stockpiles import Stock, reclaim_breaches, stocks_of
@@ -26,7 +27,7 @@ from mipsched.mine.problem.problem import Limit, Problem
 from mipsched.mine.problem.schedule import Schedule
 from mipsched.support.arrays import Bools, Floats, Ints
 
-JUDGES = STANDARD | PERIOD_COSTS | {Feature.MIN_WIDTH, Feature.STOCKPILES}
+JUDGES = STANDARD | PERIOD_COSTS | {Feature.MIN_WIDTH, Feature.STOCKPILES, Feature.GENERAL_COSTS}
 _NO_FEED = 1e-3  # tonnes; a period with less has no head grade
 _SUMMING = 1e-11  # of a soft limit: a smaller miss is rounding, which a huge cost must not magnify
 
@@ -85,7 +86,7 @@ class Check:
     @property
     def npv(self) -> Floats:
         """[scenario]: discounted cash less the initial capital, before penalties."""
-        return self.cash @ self.problem.discount - self.problem.initial_capital
+        return _npv(self.problem, self.cash)
 
     @property
     def returns(self) -> Returns:
@@ -203,13 +204,15 @@ def check(problem: Problem, schedule: Schedule, rules: Rules | None = None) -> C
             terms = by_period(np.abs(problem.quantities[limit.quantity]))
             at_zero = terms + problem.least[limit.quantity]
         breaches += _limit_breaches(limit, _level(problem, limit, totals), at_zero)
-    breaches += _general_breaches(problem, sent)
+    of_general_rows, broken = judge_general_rows(problem, sent)
+    breaches += broken
     breaches += width_breaches(problem, schedule)
     benches = _benches_worked(problem, schedule)
     if benches is not None:
         breaches += _bench_breaches(problem, schedule, rules, benches)
-    npv = cash @ problem.discount - problem.initial_capital
+    npv = _npv(problem, cash)
     values = (npv if objective.goal is None else 0.0) - penalties @ problem.risk_discount
+    values += of_general_rows
     if objective.goal is not None:
         breaches += _floor_breaches(problem, objective.goal, npv, totals)
     active = None if benches is None else benches.sum(axis=1).tolist()
@@ -227,6 +230,10 @@ def check(problem: Problem, schedule: Schedule, rules: Rules | None = None) -> C
         period_costs=paid,
         stocks=stocks,
     )
+
+
+def _npv(problem: Problem, cash: Floats) -> Floats:
+    return cash @ problem.discount - problem.initial_capital - problem.earlier.handicap
 
 
 def _level(problem: Problem, limit: Limit, totals: dict[str, Floats]) -> Floats:
@@ -259,16 +266,6 @@ def _limit_breaches(limit: Limit, level: Floats, at_zero: Floats | float) -> Ite
                 yield Breach.of_bound(limit.name, side, worst, bound[period], period, limit.key)
 
 
-def _general_breaches(problem: Problem, sent: sparse.csr_array) -> Iterator[Breach]:
-    if (rows := problem.general) is None or len(rows.lower) == 0:
-        return
-    share = sent.toarray()[rows.period, rows.block * len(problem.destinations) + rows.destination]
-    total = np.bincount(rows.row, rows.coefficient * share, len(rows.lower))
-    for side, sign, bound in (("min", -1, rows.lower), ("max", 1, rows.upper)):
-        for row in np.flatnonzero(sign * (total - bound) > general_allowance(rows, bound)):
-            yield Breach.of_bound(f"general constraint {row}", side, total[row], bound[row])
-
-
 def _benches_worked(problem: Problem, schedule: Schedule) -> Bools | None:
     if problem.deposit is None:
         return None
@@ -278,7 +275,7 @@ def _benches_worked(problem: Problem, schedule: Schedule) -> Bools | None:
     return worked
 
 
-def _depth_opened(problem: Problem, schedule: Schedule, rules: Rules) -> Ints:
+def depth_opened(problem: Problem, schedule: Schedule, rules: Rules) -> Ints:
     """[period]: the deepest bench at or below which a block's worth, or a cut's, is mined by then.
 
     Scratching a bench does not open it; if it did, a speck would buy the next period's descent.
@@ -302,7 +299,8 @@ def _bench_breaches(
 ) -> Iterator[Breach]:
     sunk = (worked * np.arange(1, worked.shape[1] + 1)).max(axis=1)
     if problem.max_benches_sunk is not None:
-        sunk[1:] -= _depth_opened(problem, schedule, rules)[:-1]
+        opened = np.append(0, depth_opened(problem, schedule, rules)[:-1])
+        sunk -= np.maximum(opened, problem.earlier.benches_opened)
     for name, key, count, most in (
         ("active benches", "max_active_benches", worked.sum(axis=1), problem.max_active_benches),
         ("benches sunk", "max_benches_sunk", sunk, problem.max_benches_sunk),

@@ -137,6 +137,24 @@ class Aggregation:
         taken = self.destination_taken[blocks, destination[self.lot_of_block]]
         return Schedule.of_whole_blocks(period[self.unit_of_block], self.problem.periods, taken)
 
+    @cached_property
+    def speaker(self) -> Ints:
+        """[lot]: its block that has most choice, and so shows where it went; -1 if it has none."""
+        choices = (self.destination_taken == np.arange(self.allowed.shape[1])).sum(axis=1)
+        most_last = np.argsort(choices, kind="stable")
+        speaker = np.full(len(self.allowed), -1)
+        speaker[self.lot_of_block[most_last]] = most_last
+        return speaker
+
+    def shares(self, schedule: Schedule) -> Floats:
+        """A schedule as [lot, period, destination]. A lot without blocks has no share."""
+        lot = self.lot_of_block[schedule.block]
+        speaks = self.speaker[lot] == schedule.block
+        shares = np.zeros((len(self.allowed), self.problem.periods, self.allowed.shape[1]))
+        slot = lot[speaks], schedule.period[speaks], schedule.destination[speaks]
+        np.add.at(shares, slot, schedule.fraction[speaks])
+        return shares
+
     def spans(self, schedule: Schedule) -> tuple[Ints, Ints]:
         """The period in which each unit starts, and ends; `periods` where it never does."""
         periods = self.problem.periods

@@ -61,8 +61,12 @@ def plant_streams(problem: Problem) -> list[Cash]:
     """What the plants earn over dumping, shaped as the problem's own cash is."""
     plan, deposit = _sources(problem)
     plants = _Destinations(plan, deposit, problem.probabilities)
-    by_plant = (_merged(plants.streams(name), problem.periods) for name in plan.destinations)
-    return [stream for streams in by_plant for stream in streams]
+    periods, first = require_schedule(plan).periods, problem.earlier.periods
+    return [
+        Cash(stream.amount, stream.rate[first:][: problem.periods])
+        for name in plan.destinations
+        for stream in _merged(plants.streams(name), periods)
+    ]
 
 
 def require_schedule(plan: Plan) -> Timing:

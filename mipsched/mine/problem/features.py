@@ -36,6 +36,8 @@ class Feature(StrEnum):
     """The pit deepens by only so many benches in a period."""
     GENERAL_ROWS = "MineLib's general side constraints"
     """Linear rows run over any blocks, destinations and periods."""
+    GENERAL_COSTS = "general rows with costs or variables"
+    """Such rows may be missed at a cost, or hold continuous variables of their own."""
     FIXED_COSTS = "fixed costs"
     """The mine or a plant costs money in each period in which it handles any tonnes."""
     CAPITAL = "capital costs"

@@ -11,6 +11,7 @@ from mipsched.mine.blocks.deposit import Deposit
 from mipsched.mine.blocks.windows import Window
 from mipsched.mine.plan.plan import Plan
 from mipsched.mine.problem.features import Feature, Features
+from mipsched.mine.problem.general import GeneralRows
 from mipsched.mine.problem.stockpile import Stockpile
 from mipsched.mine.slopes.precedence import Precedence
 from mipsched.support.arrays import Bools, Floats, Ints
@@ -70,25 +71,21 @@ class Limit:
 
 
 @dataclass(frozen=True, eq=False)
-class GeneralRows:
-    """MineLib's general side constraints: entry `i` adds `coefficient[i]` to row `row[i]`."""
-
-    row: Ints
-    block: Ints
-    destination: Ints
-    period: Ints
-    coefficient: Floats
-    lower: Floats  # [row]
-    upper: Floats  # [row]
-
-
-@dataclass(frozen=True, eq=False)
 class Stages:
     """Groups of blocks that start only once other groups are finished, as pushbacks do."""
 
     of_block: Ints
     precedence: Precedence  # among the stages
     names: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """What is left of a plan, once its first periods are fixed, must know this much of them."""
+
+    periods: int = 0
+    benches_opened: int = 0  # counted from the highest rock that is left
+    handicap: Floats | float = 0.0  # [scenario]: how much less it earned than the one that led
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +149,7 @@ class Problem:
     fixed_costs: tuple[FixedCost, ...] = ()
     capital: Outlays | None = None
     stockpiles: tuple[Stockpile, ...] = ()
+    earlier: Earlier = Earlier()
     input_hash: str = ""
     plan: Plan | None = None  # what it was built from, unless that is a MineLib file
     notes: tuple[str, ...] = ()  # warnings about the block model, which results repeat
@@ -218,6 +216,7 @@ class Problem:
             Feature.ACTIVE_BENCHES: self.max_active_benches is not None,
             Feature.BENCHES_SUNK: self.max_benches_sunk is not None,
             Feature.GENERAL_ROWS: self.general is not None,
+            Feature.GENERAL_COSTS: self.general is not None and self.general.has_costs,
             Feature.FIXED_COSTS: bool(self.fixed_costs),
             Feature.CAPITAL: self.capital is not None,
             Feature.MIN_WIDTH: self.window is not None,

@@ -1,10 +1,10 @@
 """A schedule: which share of which block goes where, and when."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mipsched.support.arrays import Floats, Ints
+from mipsched.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,3 +25,13 @@ class Schedule:
         mined = np.flatnonzero(period < periods)
         sent = np.zeros(len(mined), dtype=np.int32) if destination is None else destination[mined]
         return cls(mined, period[mined], sent, np.ones(len(mined)))
+
+    def only(self, rows: Bools | Ints) -> "Schedule":
+        """Those of its rows, with all that it reclaims."""
+        block, period, destination = self.block[rows], self.period[rows], self.destination[rows]
+        return Schedule(block, period, destination, self.fraction[rows], self.reclaim)
+
+    def of_blocks(self, kept: Ints) -> "Schedule":
+        """For a problem that has only these blocks, which are in ascending order."""
+        part = self.only(np.isin(self.block, kept))
+        return replace(part, block=np.searchsorted(kept, part.block))

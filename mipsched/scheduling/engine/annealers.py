@@ -1,7 +1,5 @@
 """Choose the annealer that keeps a problem's rules on the shape of a period."""
 
-import numpy as np
-
 from mipsched.closure.annealing import Annealer
 from mipsched.closure.covers import Covers
 from mipsched.closure.program import Program
@@ -9,6 +7,7 @@ from mipsched.closure.wide_annealing import WideAnnealer
 from mipsched.mine.problem.aggregation import Aggregation
 from mipsched.mine.problem.schedule import Schedule
 from mipsched.scheduling.engine.program import levels_of
+from mipsched.scheduling.engine.starts import in_order
 from mipsched.support.arrays import Bools, Ints
 
 
@@ -27,16 +26,8 @@ def annealer_for(
     levels = levels_of(aggregation, kept)
     if (windows := aggregation.windows(kept)) is None:
         return Annealer(program, levels, spans)
-    shape = None if free is None else _periods_of(free, aggregation, kept, program)
+    shape = None
+    if free is not None:
+        shape = in_order(aggregation, free)[slice(None) if kept is None else kept]
+        shape = shape.clip(program.earliest, program.latest).astype(int)
     return WideAnnealer(program, Covers(*windows), levels, spans, shape)
-
-
-def _periods_of(
-    schedule: Schedule, aggregation: Aggregation, kept: Bools | None, program: Program
-) -> Ints | None:
-    """When the schedule begins each node. None if that breaks their order, as it may for cuts."""
-    period = np.full(aggregation.units, program.periods)
-    np.minimum.at(period, aggregation.unit_of_block[schedule.block], schedule.period)
-    period = (period if kept is None else period[kept]).clip(program.earliest, program.latest)
-    is_in_order = (np.repeat(period, np.diff(program.start)) >= period[program.needs]).all()
-    return period if is_in_order else None

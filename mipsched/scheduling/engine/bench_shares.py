@@ -47,7 +47,7 @@ class BenchShares:
     def suits(search: Search, program: Program) -> bool:
         rules = search.aggregation.rules
         splits = rules.divisible or (rules.splits and program.modes > 1)
-        return splits and search.user_model is None and search.problem.features <= SUITS
+        return splits and search.problem.features <= SUITS
 
     def anneal(self, chains: int, clock: Clock) -> None:
         """Until there is a schedule, slices take turns with the engine's whole units."""
@@ -129,7 +129,8 @@ def _as_deep(program: Program, levels: Levels, period: Ints) -> Program:
     is_done = np.arange(program.periods)[:, None] >= period
     depth = np.where(is_done, levels.of_node + 1, 0)
     deepest = depth.argmax(axis=1)[depth.any(axis=1)]
-    may_reach = np.append(0, depth.max(axis=1)[:-1]) + levels.most_descent
+    reached = np.append(0, depth.max(axis=1)[:-1]).clip(min=levels.reached)
+    may_reach = reached + levels.most_descent
     earliest = np.maximum(program.earliest, np.searchsorted(may_reach, levels.of_node + 1))
     latest = program.latest.copy()
     latest[deepest] = period[deepest]

@@ -12,7 +12,7 @@ from mipsched.scheduling.engine.program import RELAXES, levels_of
 from mipsched.scheduling.search import Search
 from mipsched.support.clock import Clock
 
-BOUND_VALID_WITH = STANDARD | {Feature.MIN_WIDTH}
+BOUND_VALID_WITH = STANDARD | {Feature.MIN_WIDTH, Feature.GENERAL_COSTS}
 _TOLERANCE = 1e-4
 
 

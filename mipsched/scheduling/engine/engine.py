@@ -15,10 +15,12 @@ from mipsched.closure.rounding import Choice, round_by_priority
 from mipsched.closure.slices import Slices
 from mipsched.mine.problem.aggregation import aggregate
 from mipsched.mine.problem.features import BASIC, Feature
+from mipsched.mine.problem.schedule import Schedule
 from mipsched.scheduling.engine import shares, timing
 from mipsched.scheduling.engine.annealers import annealer_for
 from mipsched.scheduling.engine.bench_windows import guide_with_benches
 from mipsched.scheduling.engine.inequalities import Inequalities, find_inequalities
+from mipsched.scheduling.engine.links import slots_within, with_links
 from mipsched.scheduling.engine.program import (
     RELAXES,
     Reduced,
@@ -26,12 +28,14 @@ from mipsched.scheduling.engine.program import (
     program_of,
     reduced_program,
 )
+from mipsched.scheduling.engine.starts import choice_of
 from mipsched.scheduling.search import Search, anneal_round
 from mipsched.support.arrays import Ints
 from mipsched.support.clock import Clock
 
 ANNEALING_KEEPS = BASIC.union(
-    {Feature.CUT_SPANS, Feature.ACTIVE_BENCHES, Feature.BENCHES_SUNK, Feature.MIN_WIDTH}
+    {Feature.CUT_SPANS, Feature.ACTIVE_BENCHES, Feature.BENCHES_SUNK, Feature.MIN_WIDTH},
+    {Feature.GENERAL_ROWS, Feature.GENERAL_COSTS},
 )
 LEAST_SECONDS = 0.2  # for a round of any search
 _BOUND_TOLERANCE = 2e-5
@@ -42,17 +46,16 @@ _FOR_CUTS = Cooling(hot=1.0, cold=0.01, cone_period=5, cone_size=40)
 
 
 class Engine:
-    """A user's model may have rows that the checker cannot see, so for one it only guides."""
-
     def __init__(self, search: Search) -> None:
-        self._search, self._only_guides = search, search.user_model is not None
+        self._search = search
         self._random = np.random.default_rng(search.settings.seed)
         self._sweeps, self._sweeps_a_second = _FIRST_SWEEPS, np.inf
         self.best_value, self._keeping = -np.inf, threading.Lock()
         self._best: Choice | None = None
         self._rounds, self._best_start = 0, 0
         self._cooling = _FOR_CUTS if search.aggregation.rules.by_cuts else Cooling()
-        self.reduced = reduced_program(search.aggregation, may_drop=not self._only_guides)
+        reduced = reduced_program(search.aggregation)
+        self.reduced = replace(reduced, program=with_links(reduced.program, search.aggregation))
         self._levels = levels_of(search.aggregation, self.reduced.kept)
         self.program = self.reduced.program
         self.relaxation = Relaxation.unsolved(self.program)
@@ -64,7 +67,7 @@ class Engine:
         with search.phase("bound"):
             self._prove(rough_bound(self.program))
             self.relaxation = self._relax(self.program, 0.6)
-            self.program = capped(self.program, self.relaxation.ceiling)
+            self.program = self.relaxation.guiding(self.program)
             if self.relaxation.is_exact and search.bound_holds(RELAXES):
                 search.lp_bound, search.prices = self.relaxation.bound, self.relaxation.prices
             if search.clock.expired or not self.relaxation.converged:
@@ -75,6 +78,7 @@ class Engine:
             if (first < self.program.earliest).any() or (last > self.program.latest).any():
                 tighter = self._relax(self.program, 0.3)
                 self.relaxation = tighter if tighter.shares is not None else self.relaxation
+                self.program = replace(self.program, links=self.relaxation.links)
 
     def _relax(self, program: Program, share_of_time: float) -> Relaxation:
         clock = self._search.clock.within(share_of_time * self._search.clock.remaining)
@@ -121,11 +125,30 @@ class Engine:
     def round(self) -> None:
         search, relaxed = self._search, self.relaxation.shares
         with search.phase("rounding"):
-            if relaxed is not None and self.relaxation.feasible and not self._only_guides:
+            if relaxed is not None and self.relaxation.feasible:
                 # Now and then the relaxation's solution is a schedule; the checker decides.
                 search.offer(self.reduced.schedule(relaxed), "relaxation")
             choice = self._rounded
         self._offer(choice, "rounding")
+        if search.start is not None:
+            with search.phase("rounding"):
+                self._begin_from(search.start)
+
+    def _begin_from(self, start: Schedule) -> None:
+        """Take the start as it is if it keeps the rows, or else refill the periods in its order."""
+        slices, search = self._slices, self._search
+        usual = slices.whole_modes(self._rounded)
+        given = slices.sliced(choice_of(start, self._coarse, self.program, usual))
+        within_period = slices.repeat(self.relaxation.expected_period(self.program))
+        priority = given.period + 0.9 * within_period / (self.program.periods + 1)
+        refilled = round_by_priority(slices.program, priority, self.relaxation.prices, self._levels)
+        for choice in (given, refilled):
+            checked = search.offer(self._coarse.schedule(slices.shares(choice)), "start")
+            if checked.feasible:
+                self.keep(choice, checked.objective, "start")
+                self._annealer.adopt(choice, self.relaxation.prices)
+                break
+        self._starts.append(choice)
 
     def anneal(self, chains: int, clock: Clock) -> Choice | None:
         """One cooling on each of `chains` cores, and the best of them, if it keeps the rows.
@@ -161,8 +184,6 @@ class Engine:
     def _offer(self, choice: Choice, source: str) -> None:
         search, (first, last) = self._search, self._slices.span(choice)
         self.guide = self.reduced.periods(first)
-        if self._only_guides:
-            return
         search.offer(self._coarse.schedule(self._slices.shares(choice)), source)
         if self._has_shares and source != "rounding":
             reduced = replace(self.reduced, program=self.program)
@@ -207,6 +228,9 @@ class Engine:
         if may_span and self._search.problem.max_cut_periods != 1:
             count = int(np.clip(round(_SLICES_A_PERIOD * program.periods / program.nodes), 1, 12))
         coarse = replace(self._coarse.program, earliest=program.earliest, latest=program.latest)
+        if (links := program.links) and self._coarse is not self.reduced:
+            links = links.over(slots_within(self._search.aggregation, self._coarse.aggregation))
+        coarse = replace(coarse, links=links)
         return Slices(capped(coarse, program.ceiling), count)
 
     @cached_property

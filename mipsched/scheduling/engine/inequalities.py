@@ -22,7 +22,7 @@ from mipsched.support.arrays import Floats
 from mipsched.support.clock import Clock
 
 # No schedule breaks these rows.
-VALID_WITH = STANDARD | {Feature.MIN_WIDTH}
+VALID_WITH = STANDARD | {Feature.MIN_WIDTH, Feature.GENERAL_COSTS}
 KINDS = frozenset({"cones", "pairs"})
 MOST_UNITS = 3000  # the rows are dense, and are found with a matrix of all pairs of units
 _VIOLATION = 1e-3
@@ -111,7 +111,8 @@ def _with_start_nodes(program: Program) -> Program:
     def padded(array: np.ndarray, fill: float = 0) -> np.ndarray:
         return np.concatenate([array, np.full((len(nodes), *array.shape[1:]), fill, array.dtype)])
 
-    allowed = padded(program.allowed)
+    allowed, slots = padded(program.allowed), program.value.size
+    same_slots = sparse.eye_array(slots, slots + len(nodes) * program.value[0].size, format="csr")
     allowed[len(program.allowed) :, 0] = True
     return replace(
         program,
@@ -123,6 +124,7 @@ def _with_start_nodes(program: Program) -> Program:
         allowed=allowed,
         value=padded(program.value),
         usage=padded(program.usage),
+        links=program.links and program.links.over(same_slots),
     )
 
 

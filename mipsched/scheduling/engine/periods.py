@@ -1,12 +1,14 @@
-"""Whole blocks under capacities that bind, so that each period is a knapsack over closures."""
+"""Whole blocks under limits that bind, so that each period can be branched on by itself."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from mipsched.closure.dive import Diver
 from mipsched.closure.exchange import Exchanges
+from mipsched.closure.period_blends import BlendBound
 from mipsched.closure.periods import Knapsacks, PeriodBound, rent_for_bound, rent_for_dive
+from mipsched.closure.program import Program
 from mipsched.closure.subgraph import Subgraph
 from mipsched.mine.problem.features import BASIC, STANDARD, Feature
 from mipsched.scheduling.engine.engine import Engine
@@ -17,10 +19,17 @@ from mipsched.solvers.solver import Solver
 from mipsched.support.arrays import Ints
 from mipsched.support.clock import Clock
 
-BOUND_VALID_WITH = STANDARD | {Feature.MIN_WIDTH}
-DIVES_KEEP = BASIC | {Feature.CUT_SPANS}  # whole blocks keep any limit on spans
+BOUND_VALID_WITH = STANDARD | {Feature.MIN_WIDTH, Feature.GENERAL_COSTS}
+# Whole blocks keep any limit on spans. General rows are kept if they came down to first and last
+# periods.
+DIVES_KEEP = BASIC | {Feature.CUT_SPANS, Feature.GENERAL_ROWS}
 _SETTLED = 0.05  # the bound is left when it can lose only this share of the gap
 _WIDEST = 100.0
+
+
+def is_in_scale(program: Program, bound: float) -> bool:
+    """The trees take a gain far below the largest for a tie."""
+    return bool(program.value.max() <= _WIDEST * abs(bound))
 
 
 class Periods:
@@ -31,22 +40,20 @@ class Periods:
         program, rules = engine.program, search.aggregation.rules
         self._prices = prices = engine.relaxation.prices
         is_whole = not (rules.divisible or rules.by_cuts) and engine.relaxation.feasible
-        self.can_bound = (
+        may_bound = (
             is_whole
             and search.bound_holds(RELAXES, BOUND_VALID_WITH)
             and search.settings.strengthen is None
-            # The knapsacks take a gain far below the largest for a tie.
-            and bool(program.value.max() <= _WIDEST * abs(engine.relaxation.bound))
-            and bool(rent_for_bound(program, prices).any())
+            and is_in_scale(program, engine.relaxation.bound)
         )
-        # A knapsack knows a soft row only by its price, which says little of how much to take.
-        is_soft = np.isfinite(np.where(prices > 0, program.rows.above, program.rows.below))
+        self._by_knapsacks = may_bound and bool(rent_for_bound(program, prices).any())
+        self._by_blends = may_bound and bool(prices[~program.is_capacity].any())
+        self.can_bound = self._by_knapsacks or self._by_blends
         self.can_dive = (
             is_whole
-            and search.user_model is None
+            and program.links is None
             and search.problem.features <= DIVES_KEEP
-            and not prices[is_soft].any()
-            and bool(rent_for_dive(program.with_modes(engine.best.mode), prices).any())
+            and bool(prices.any())
         )
 
     def lower_bound(self, clock: Clock) -> bool:
@@ -55,8 +62,10 @@ class Periods:
         if not self.can_bound or before is None:
             return False
         with search.phase("period bound"):
-            prove = partial(search.prove, source="periods", leeway=self._bound.leeway)
-            self._bound.lower(clock, self._tolerance, prove)
+            if self._by_knapsacks:
+                self._knapsacks.lower(clock, self._tolerance, self._prove)
+            if self._by_blends:
+                self._blends.lower(clock, self._tolerance, self._prove)
         return before - (search.bound or 0.0) > self._tolerance()
 
     def diver(self, mode: Ints, solver: Solver, random: np.random.Generator) -> Diver:
@@ -70,13 +79,26 @@ class Periods:
             random,
         )
 
+    def _prove(self, bound: float) -> None:
+        program, of_links = self._unlinked
+        self._search.prove(bound + of_links, "periods", program.leeway(self._prices))
+
     def _tolerance(self) -> float:
         bound, objective = self._search.bound or 0.0, self._search.objective
         return max(1e-7 * abs(bound), 0.0 if objective is None else _SETTLED * (bound - objective))
 
     @cached_property
-    def _bound(self) -> PeriodBound:
-        program, prices = self._engine.program, self._prices
+    def _unlinked(self) -> tuple[Program, float]:
+        return self._engine.program.with_links_priced()
+
+    @cached_property
+    def _blends(self) -> BlendBound:
+        random = np.random.default_rng(self._search.settings.seed)
+        return BlendBound(self._unlinked[0], self._prices, self._order, self._graph, random)
+
+    @cached_property
+    def _knapsacks(self) -> PeriodBound:
+        program, prices = self._unlinked[0], self._prices
         rent = rent_for_bound(program, prices)
         knapsacks = Knapsacks(program, prices, rent, self._order, self._graph)
         return PeriodBound(knapsacks, np.random.default_rng(self._search.settings.seed))

@@ -24,6 +24,7 @@ _LEAST_TURN = 0.5  # a turn counts as this many seconds or more, so an idle tact
 class _Tactic:
     run: Callable[[Clock], bool]  # says whether it paid
     weight: float  # its share of the time: doubled by a success, and worn down by failures
+    least: float = _LEAST_WEIGHT
     debt: float = 0.0  # the time that it has had, over its weight
 
 
@@ -39,15 +40,19 @@ class Portfolio:
     def run(self, clock: Clock, with_bound: bool) -> None:
         """Only one core at a time may run `with_bound`."""
         tactics = [_Tactic(self._lower_bound, 0.5)] if with_bound else []
+        # With a row for each realization, exchanges are slow, and long coolings do best.
+        is_uncertain = self._search.problem.scenarios > 1
         tactics += [
-            _Tactic(self._dive, 2.0),
-            _Tactic(self._sweep_windows, 1.0),
-            _Tactic(self._anneal, 1.0),
+            _Tactic(self._dive, _LEAST_WEIGHT if is_uncertain else 2.0),
+            _Tactic(self._sweep_windows, _LEAST_WEIGHT if is_uncertain else 1.0),
+            _Tactic(self._anneal, _MOST_WEIGHT, _MOST_WEIGHT)
+            if is_uncertain
+            else _Tactic(self._anneal, 1.0),
         ]
         while clock.remaining > LEAST_SECONDS + 2 * self._search.check_seconds:
             tactic, step = min(tactics, key=lambda tactic: tactic.debt), clock.within()
             factor = 2.0 if tactic.run(step) else 0.6
-            tactic.weight = float(np.clip(factor * tactic.weight, _LEAST_WEIGHT, _MOST_WEIGHT))
+            tactic.weight = float(np.clip(factor * tactic.weight, tactic.least, _MOST_WEIGHT))
             tactic.debt += max(step.elapsed, _LEAST_TURN) / tactic.weight
 
     def _lower_bound(self, clock: Clock) -> bool:

@@ -19,8 +19,9 @@ from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.machine import require_memory
 
 EXPRESSES = BASIC  # the program is the model itself
-# It leaves out only rules that forbid schedules, so its bound holds.
-RELAXES = STANDARD | {Feature.MIN_WIDTH}
+# It leaves out only rules that forbid schedules, so its bound holds. General rows with costs must
+# be added `with_links` first.
+RELAXES = STANDARD | {Feature.MIN_WIDTH, Feature.GENERAL_COSTS}
 # With these, the program's own figures tell whether units outside the ultimate pit can go.
 MAY_DROP_WITH = frozenset(
     {Feature.DESTINATIONS, Feature.GRADE_LIMITS, Feature.MINIMUMS, Feature.SOFT_LIMITS}
@@ -63,7 +64,8 @@ def levels_of(aggregation: Aggregation, kept: Bools | None = None) -> Levels | N
         return None
     every = int(aggregation.bench.max()) + 1
     bench = aggregation.bench if kept is None else aggregation.bench[kept]
-    return Levels(bench, problem.max_active_benches or every, problem.max_benches_sunk or every)
+    most_used, most_descent = problem.max_active_benches or every, problem.max_benches_sunk or every
+    return Levels(bench, most_used, most_descent, problem.earlier.benches_opened)
 
 
 def program_of(aggregation: Aggregation) -> Program:

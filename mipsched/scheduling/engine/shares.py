@@ -2,17 +2,33 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from mipsched.closure.ceiling import hardened
 from mipsched.closure.decomposition import relax
+from mipsched.closure.program import Program
 from mipsched.mine.problem.features import BASIC, Feature
 from mipsched.scheduling.engine import timing
 from mipsched.scheduling.engine.program import Reduced
 from mipsched.scheduling.search import Search
-from mipsched.support.arrays import Ints
+from mipsched.support.arrays import Floats, Ints
+from mipsched.support.clock import Clock
 
-# The LP keeps these, except general rows, on which the checker decides.
-SUITS = BASIC | {Feature.CUT_SPANS, Feature.GENERAL_ROWS, Feature.MIN_WIDTH}
+# The LP keeps these.
+SUITS = BASIC | {Feature.CUT_SPANS, Feature.GENERAL_ROWS, Feature.MIN_WIDTH, Feature.GENERAL_COSTS}
 _MOST_TURNS = 20
+
+
+def _best_shares(program: Program, first: Ints, last: Ints, clock: Clock) -> Floats | None:
+    """The LP leaves out the nodes that stay in the ground, which may be most of them."""
+    within, is_mined = replace(program, earliest=first, latest=last), first < program.periods
+    if program.links is not None or not is_mined.any():
+        return relax(within, clock).shares
+    if (of_mined := relax(within.restricted(is_mined), clock).shares) is None:
+        return None
+    shares = np.zeros(program.value.shape)
+    shares[is_mined[program.node_of_item]] = of_mined
+    return shares
 
 
 def share_out(
@@ -38,8 +54,7 @@ def share_out(
                 first = first.clip(min=last - most + 1)
             if clock.expired:
                 return
-            shares = relax(replace(program, earliest=first, latest=last), clock).shares
-            if shares is None:
+            if (shares := _best_shares(program, first, last, clock)) is None:
                 return
             schedule = reduced.schedule(shares)
             values.append(search.offer(schedule, "shares").objective)

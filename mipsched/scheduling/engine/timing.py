@@ -11,7 +11,7 @@ from mipsched.mine.slopes.precedence import Precedence
 from mipsched.support.arrays import Floats, Ints
 
 # No schedule starts a unit outside its window.
-VALID_WITH = STANDARD | {Feature.MIN_WIDTH}
+VALID_WITH = STANDARD | {Feature.MIN_WIDTH, Feature.GENERAL_COSTS}
 MOST_UNITS = 25_000  # cones take a bit for each pair of units
 ROUNDING = 1 + 2e-6  # the checker lets a limit be missed by a millionth
 _CANCELLING = 1e-12  # of a total: the error in what is left when nearly all is taken from it

@@ -11,7 +11,6 @@ from mipsched.mine.checker.fixed_costs import runs_in
 from mipsched.mine.problem.features import PERIOD_COSTS
 from mipsched.scheduling.engine.program import EXPRESSES
 from mipsched.scheduling.fixed_costs.bounds import Pattern, Plane
-from mipsched.scheduling.fixed_costs.inner import InnerSearch, is_settled
 from mipsched.scheduling.fixed_costs.plain import (
     Plain,
     discounted_costs,
@@ -20,6 +19,7 @@ from mipsched.scheduling.fixed_costs.plain import (
 )
 from mipsched.scheduling.fixed_costs.ranking import Ranking
 from mipsched.scheduling.fixed_costs.switches import is_busy
+from mipsched.scheduling.inner import InnerSearch, is_settled
 from mipsched.scheduling.search import Search
 from mipsched.solvers.solver import Solver
 from mipsched.support.arrays import Bools
@@ -187,7 +187,7 @@ class PatternSearch:
 
     def _run_inner(self, plain: Plain, clock: Clock, elsewhere: float) -> InnerSearch:
         settings = replace(self._search.settings, seed=next(self._seeds), threads=self._cores)
-        inner = InnerSearch(self._search, plain, clock, settings, elsewhere)
+        inner = InnerSearch(self._search, plain.aggregation, clock, settings, plain.paid, elsewhere)
         inner.run(self._method)
         return inner
 

@@ -8,6 +8,7 @@ import numpy as np
 from mipsched.mine.problem.aggregation import Aggregation
 from mipsched.mine.problem.features import STANDARD, Feature
 from mipsched.mine.problem.fixed_costs import discounted_capital, most_handled, without_period_costs
+from mipsched.mine.problem.parts import of_periods
 from mipsched.mine.problem.problem import Cash, FixedCost, Limit, Problem
 from mipsched.mine.problem.stockpile import Material, Stream
 from mipsched.support.arrays import Bools, Floats
@@ -62,7 +63,7 @@ def with_pattern(aggregation: Aggregation, runs: Bools) -> Plain:
         while periods > 1 and is_best_left_empty(problem, runs[:, periods - 1], periods - 1):
             periods -= 1
             paid += sum(_penalty_if_empty(problem, limit, periods) for limit in problem.limits)
-        inner = shortened(inner, periods)
+        inner = of_periods(inner, 0, periods)
     for fixed, is_running in zip(problem.fixed_costs, runs[:, :periods], strict=True):
         if not is_running.all():
             inner = _with_idle(inner, fixed, ~is_running, aggregation.rules.objective.dumps_surplus)
@@ -111,19 +112,3 @@ def _penalty_if_empty(problem: Problem, limit: Limit, period: int) -> float:
     misses = ((-sign * bounds[period], cost) for _, sign, bounds, cost in limit.sides)
     penalty = sum(miss * cost for miss, cost in misses if miss > 0 and limit.per is None)
     return float(penalty * problem.risk_discount[period])
-
-
-def shortened(problem: Problem, periods: int) -> Problem:
-    """The first periods of a problem that has only the features in `MAY_SHORTEN_WITH`."""
-    if periods == problem.periods:
-        return problem
-    return replace(
-        problem,
-        discount=problem.discount[:periods],
-        risk_discount=problem.risk_discount[:periods],
-        cash=tuple(replace(stream, rate=stream.rate[:periods]) for stream in problem.cash),
-        limits=tuple(
-            replace(limit, lower=limit.lower[:periods], upper=limit.upper[:periods])
-            for limit in problem.limits
-        ),
-    )

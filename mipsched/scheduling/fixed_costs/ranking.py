@@ -5,13 +5,13 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mipsched.mine.problem.features import PERIOD_COSTS
+from mipsched.mine.problem.features import PERIOD_COSTS, Feature
 from mipsched.scheduling.engine.program import RELAXES
 from mipsched.scheduling.fixed_costs.bounds import Pattern, PatternBounds
 from mipsched.scheduling.fixed_costs.dominance import dominance_conditions
-from mipsched.scheduling.fixed_costs.inner import is_settled
 from mipsched.scheduling.fixed_costs.plain import discounted_costs
 from mipsched.scheduling.fixed_costs.relaxation import PatternRelaxation
+from mipsched.scheduling.inner import is_settled
 from mipsched.scheduling.search import Search
 from mipsched.solvers.solver import Solver
 from mipsched.support.clock import Clock
@@ -21,16 +21,15 @@ class Ranking:
     """Benders' method. Where the engine's LP gives no bound, patterns are only listed."""
 
     def __init__(self, search: Search, solver: Solver) -> None:
-        has_lp = search.is_our_model and search.problem.features - PERIOD_COSTS <= RELAXES
+        has_lp = search.problem.features - PERIOD_COSTS <= RELAXES - {Feature.GENERAL_COSTS}
         self._search, self._relaxation = search, PatternRelaxation(search) if has_lp else None
         switches = self._relaxation.switches if self._relaxation else None
         must_run = switches.must_run if switches else discounted_costs(search.problem) == 0
         self.bounds = PatternBounds(must_run, solver)
         self._rounded: Pattern | None = None
         self._solved: list[Pattern] = []
-        if search.user_model is None:  # a user's rows may need a period that seems useless
-            self.bounds.conditions += dominance_conditions(search.aggregation, must_run)
-            self.bounds.conditions += switches.dependences() if switches else []
+        self.bounds.conditions += dominance_conditions(search.aggregation, must_run)
+        self.bounds.conditions += switches.dependences() if switches else []
 
     @property
     def has_lp(self) -> bool:

@@ -41,7 +41,7 @@ class PatternRelaxation:
         if self._dumping:
             self._plain = replace(self._plain, problem=self._dumping.without_plant_limits())
         if objective.is_plain:
-            reduced = reduced_program(self._plain, may_drop=search.user_model is None)
+            reduced = reduced_program(self._plain)
             program, self._kept = reduced.program, reduced.kept
         else:
             program, self._kept = program_of(self._plain), np.ones(aggregation.units, dtype=bool)

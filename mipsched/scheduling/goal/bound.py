@@ -58,17 +58,42 @@ def price_npv_floor(search: Search, goal: Goal, clock: Clock) -> list[Trial]:
 
 def _trial(search: Search, goal: Goal, weight: float, clock: Clock) -> Trial:
     tried = Surrogate(search, weighted_program(search, goal, weight), clock)
-    bound, floor = tried.relaxation.safe_bound, goal.least_cash or 0.0
-    floor -= npv_allowance(search.problem, floor)
-    # A floor that some realizations may miss says nothing of the expected NPV.
-    if weight == 0 or bound == -math.inf or goal.share in (None, 1):
-        if weight < 1:
-            search.prove_by_engine((bound - weight * floor) / (1 - weight), RELAXES, VALID_WITH)
-        elif bound < floor - 1e-5 * abs(floor):
-            search.prove_by_engine(-math.inf, RELAXES, VALID_WITH)
+    search.prove_by_engine(
+        _implied(search, goal, weight, tried.relaxation.safe_bound), RELAXES, VALID_WITH
+    )
     if (checked := tried.relaxed()) is None:
         return Trial(weight, tried)
     return Trial(weight, tried, checked, spare_npv(checked, goal), -checked.objective)
+
+
+def _implied(search: Search, goal: Goal, weight: float, bound: float) -> float:
+    """The bound on the goal programme that follows from one on its weighted program."""
+    floor = goal.least_cash or 0.0
+    floor -= npv_allowance(search.problem, floor)
+    # A floor that some realizations may miss says nothing of the expected NPV.
+    if not (weight == 0 or bound == -math.inf or goal.share in (None, 1)):
+        return math.inf
+    if weight < 1:
+        return (bound - weight * floor) / (1 - weight)
+    return -math.inf if bound < floor - 1e-5 * abs(floor) else math.inf
+
+
+def lower_by_periods(search: Search, goal: Goal, trials: list[Trial], clock: Clock) -> None:
+    """Branch on the periods of the trial that gave the lowest bound."""
+
+    def implied(trial: Trial) -> float:
+        return _implied(search, goal, trial.weight, trial.tried.relaxation.safe_bound)
+
+    best = min(trials, key=implied)
+    if search.objective is None or not math.isfinite(implied(best)):
+        return
+
+    def prove(bound: float) -> None:
+        if search.bound_holds(RELAXES, VALID_WITH):
+            search.prove(_implied(search, goal, best.weight, bound), "periods")
+
+    gap = (implied(best) - search.objective) * (1 - best.weight)
+    best.tried.lower_bound(clock, 0.02 * gap, prove)
 
 
 def weighted_program(search: Search, goal: Goal, weight: float) -> Program:

@@ -13,7 +13,13 @@ from mipsched.closure.program import Program
 from mipsched.closure.rounding import Choice
 from mipsched.mine.problem.features import Feature
 from mipsched.mine.problem.objective import metal_fed
-from mipsched.scheduling.goal.bound import best_share, price_npv_floor, spare_npv, weighted_program
+from mipsched.scheduling.goal.bound import (
+    best_share,
+    lower_by_periods,
+    price_npv_floor,
+    spare_npv,
+    weighted_program,
+)
 from mipsched.scheduling.goal.chain import WORK_A_MOVE, GoalChain, block_deviation, mine_of
 from mipsched.scheduling.goal.moves import Tuning
 from mipsched.scheduling.search import Search
@@ -32,6 +38,8 @@ def auto(search: Search) -> None:
     steering = GoalSteering(search, clock.within((0.15 if small else 0.3) * clock.remaining))
     guide = steering.first_schedule(clock.within(0.3 * clock.remaining))
     if guide is not None:
+        if not small:
+            steering.lower_bound(clock.within(0.15 * clock.remaining))
         surrogate.finish(search, guide, steering.anneal_to_the_end)
 
 
@@ -50,6 +58,7 @@ class GoalSteering:
         self._trials = price_npv_floor(search, goal, clock)
         enough = [trial for trial in self._trials if trial.spare >= 0]
         first = min(enough, key=lambda trial: trial.weight, default=self._trials[0])
+        first.tried.offer_start()
         self._latest = first.checked
         self._odds = first.weight / (1 - first.weight) if first.weight < 1 else 1.0
         if goal.npv is not None:
@@ -64,6 +73,9 @@ class GoalSteering:
                 break
             choice = self._round(_FIRST_SWEEPS, clock.within(0.5 * clock.remaining))
         return choice
+
+    def lower_bound(self, clock: Clock) -> None:
+        lower_by_periods(self._search, self._goal, self._trials, clock)
 
     def anneal_to_the_end(self) -> None:
         """Each round is longer than the last, and the final one fits the time."""

@@ -50,7 +50,7 @@ class Mixing:
         drawn, held, share = columns("drawn"), columns("held"), columns("reclaim_share")
         place, tonnes = {key: at for at, key in enumerate(share)}, piece_tonnes(read.aggregation)
         self._shares = np.array(list(share.values()))  # [share]
-        self._drawn = np.array(list(drawn.values()))
+        self.drawn = np.array(list(drawn.values()))
         self._held = np.array([held[k, n, t - 1] for k, _, n, t in model.drawn])
         self._which = np.array([place[k, p, t] for k, p, _, t in model.drawn])
         self._tonnes = np.array([tonnes.get((k, n), 0.0) for k, _, n, _ in model.drawn])
@@ -79,6 +79,16 @@ class Mixing:
             if np.abs(share - before).max() < _NARROWEST:
                 break
         return best
+
+    def at_shares(self, matrix: Matrix, share: Floats) -> Matrix:
+        """The matrix in which the piles mix exactly, and give up these shares."""
+        rows, side = self._tangents(matrix, share[self._which], np.zeros(len(self._held)))
+        return self._with_shares(matrix.with_rows(rows, side, side), share, share)
+
+    def products_tied(self, matrix: Matrix) -> sparse.csr_array:
+        """The matrix's rows, and one for each product that holds its three columns."""
+        ones = np.ones(len(self._held))
+        return sparse.vstack([matrix.rows, self._tangents(matrix, ones, ones)[0]], format="csr")
 
     def branch_and_bound(
         self,
@@ -142,7 +152,7 @@ class Mixing:
     def _halves(self, box: _Box, x: Floats, bound: float) -> list[_Box]:
         """Split the share whose pieces leave most unevenly, near their mean. None if all mix."""
         share = self._mean_shares(x)
-        uneven = self._total(np.abs(x[self._drawn] - share[self._which] * x[self._held]))
+        uneven = self._total(np.abs(x[self.drawn] - share[self._which] * x[self._held]))
         width = box.upper - box.lower
         uneven[width < _NARROWEST] = 0.0
         if uneven.max() <= _MIXED * self._total(x[self._held]).max():
@@ -157,7 +167,7 @@ class Mixing:
 
     def _mean_shares(self, x: Floats) -> Floats:
         """[share]: what a solution reclaims of each pile by weight, if it holds anything."""
-        drawn, held = self._total(x[self._drawn]), self._total(x[self._held])
+        drawn, held = self._total(x[self.drawn]), self._total(x[self._held])
         is_empty = held <= _MIXED * self._tonnes.max()
         return np.where(is_empty, x[self._shares], drawn / np.where(is_empty, 1, held)).clip(0, 1)
 
@@ -194,7 +204,7 @@ class Mixing:
     ) -> tuple[sparse.csr_array, Floats]:
         """Rows and right-hand sides that set `drawn` to each product's tangent at this point."""
         factors = np.column_stack([np.ones(len(share)), -share, -held])
-        columns = np.column_stack([self._drawn, self._held, self._shares[self._which]])
+        columns = np.column_stack([self.drawn, self._held, self._shares[self._which]])
         entries = factors.ravel(), (np.arange(len(share)).repeat(3), columns.ravel())
         rows = sparse.csr_array(entries, shape=(len(share), len(matrix.objective)))
         rows.eliminate_zeros()

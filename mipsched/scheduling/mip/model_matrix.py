@@ -8,32 +8,30 @@ from scipy import sparse
 
 from mipsched.formulations import Model
 from mipsched.formulations.stockpiles import piece_tonnes
-from mipsched.formulations.variables import choices
 from mipsched.mine.problem.aggregation import Aggregation
 from mipsched.mine.problem.reclaiming import within_stocks
 from mipsched.mine.problem.schedule import Schedule
 from mipsched.scheduling.engine.timing import latest_finishes
-from mipsched.solvers.compile import compile_model
+from mipsched.scheduling.mip.decisions import decisions_in
+from mipsched.solvers.compile import Compiled, compile_model, compile_variables
 from mipsched.solvers.matrix import Matrix
 from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.errors import InputError
 
 _SPECK = 1e-9  # of a piece
+_NEARLY_WHOLE = 1e-4  # beyond the tolerance of any usual solver
 
 
 class ModelMatrix:
-    def __init__(self, model: Model, aggregation: Aggregation) -> None:
-        self.aggregation, self.compiled = aggregation, compile_model(model)
-        self.matrix = self.compiled.matrix
-        self.is_cumulative = isinstance(model.component("mined_by"), pyo.Var)
-        self._mined = self._columns(model, "mined_by" if self.is_cumulative else "mined")
-        has_switches = isinstance(model.component("started"), pyo.Var)
-        self._started = self._columns(model, "started") if has_switches else None
-        self._lot = self._destination = np.zeros(0, dtype=int)
-        self._sent = np.zeros((0, aggregation.problem.periods), dtype=int)
-        if model.component("choices") is not None:
-            self._lot, self._destination = choices(model, aggregation)
-            self._sent = self.compiled.columns(model.sent).reshape(-1, aggregation.problem.periods)
+    def __init__(
+        self, model: Model, aggregation: Aggregation, compiled: Compiled | None = None
+    ) -> None:
+        """`compiled` may hold only some of the model's rows. By default all are compiled."""
+        self.aggregation, self.compiled = aggregation, compiled or compile_model(model)
+        self.matrix, self.model = self.compiled.matrix, model
+        self.decisions = found = decisions_in(model, self.compiled, aggregation)
+        self.is_cumulative, self._mined, self._started, self._sent = found[:4]
+        self._lot, self._destination = found.lot, found.destination
         self._reclaimed = self._reclaimed_in(model) if aggregation.problem.stockpiles else None
 
     def _reclaimed_in(self, model: Model) -> sparse.csr_array:
@@ -49,17 +47,6 @@ class ModelMatrix:
         weights = [tonnes.get((k, n), 0.0) for k, _, n, _ in model.drawn]
         shape = len(first) * problem.periods, len(self.matrix.objective)
         return sparse.csr_array((weights, (rows, self.compiled.columns(model.drawn))), shape)
-
-    def _columns(self, model: Model, name: str) -> Ints:
-        variable, periods = model.component(name), range(1, self.aggregation.problem.periods + 1)
-        index = [(unit, period) for unit in self.aggregation.names for period in periods]
-        if not isinstance(variable, pyo.Var) or set(variable.keys()) != set(index):
-            raise InputError(
-                f"The model needs a variable `{name}[unit, period]` over every block id (or cut "
-                "label) and the periods from 1, for its schedule to be read from."
-            )
-        column = dict(zip(variable.keys(), self.compiled.columns(variable).tolist(), strict=True))
-        return np.array([column[key] for key in index]).reshape(-1, len(periods))
 
     @property
     def is_of_schedule(self) -> Bools:
@@ -79,6 +66,21 @@ class ModelMatrix:
         instead = amount[self._lot, self._destination] - by_default[self._lot]
         row[self._sent[:, period]] = instead * aggregation.allowed[self._lot, self._destination]
         return sparse.csr_array(row[None])
+
+    def from_shares(self) -> sparse.csr_array:
+        """The map from shares, flattened [lot, period, destination], to the schedule's columns."""
+        aggregation, shape = self.aggregation, self.aggregation.value.shape
+        slots = np.arange(aggregation.value.size).reshape(shape)
+        first_lot = np.searchsorted(aggregation.unit_of_lot, np.arange(aggregation.units))
+        unit, mode = np.nonzero(aggregation.allowed[first_lot])
+        counts = np.tri(shape[1]) if self.is_cumulative else np.eye(shape[1])
+        by, during = np.nonzero(counts)
+        is_open = aggregation.allowed[self._lot, self._destination]
+        columns = np.append(self._mined[unit][:, by], self._sent[is_open])
+        of_mined = slots[first_lot[unit], :, mode][:, during]
+        taken = np.append(of_mined, slots[self._lot[is_open], :, self._destination[is_open]])
+        size = len(self.matrix.objective), slots.size
+        return sparse.csr_array((np.ones(len(columns)), (columns, taken)), size)
 
     def mined_by(self) -> sparse.csr_array:
         """The map from a solution to the shares mined by each period, flattened [unit, period]."""
@@ -120,6 +122,28 @@ class ModelMatrix:
             lower[self._started[period >= last[:, None]]] = 1
         return replace(matrix, lower=lower, upper=upper)
 
+    def keeping(self, schedule: Schedule, periods: int, matrix: Matrix) -> Matrix:
+        """The matrix in which the first periods are those of the schedule."""
+        aggregation = self.aggregation
+        x = self.from_shares() @ aggregation.shares(schedule).ravel()
+        x = np.where(matrix.integer & (np.abs(x - x.round()) < _NEARLY_WHOLE), x.round(), x)
+        has_blocks = np.unique(aggregation.unit_of_block)
+        fixed = np.append(self._mined[has_blocks, :periods], self._sent[:, :periods])
+        lower, upper = matrix.lower.copy(), matrix.upper.copy()
+        level = x[fixed].clip(0, 1)
+        lower[fixed], upper[fixed] = (
+            np.maximum(lower[fixed], level),
+            np.minimum(upper[fixed], level),
+        )
+        matrix = replace(matrix, lower=lower, upper=upper)
+        if self._reclaimed is None:
+            return matrix
+        shape = len(aggregation.problem.outlets), aggregation.problem.periods
+        tonnes = np.zeros(shape) if schedule.reclaim is None else schedule.reclaim
+        rows = np.arange(tonnes.size).reshape(shape)[:, :periods].ravel()
+        reclaimed = tonnes.ravel()[rows]
+        return matrix.with_rows(self._reclaimed[rows], (1 - _SPECK) * reclaimed, reclaimed)
+
     def schedule(self, x: Floats) -> Schedule:
         aggregation = self.aggregation
         mined = (
@@ -128,7 +152,7 @@ class ModelMatrix:
         shares = np.zeros(aggregation.value.shape)
         shares[self._lot, :, self._destination] = x[self._sent]
         rest = mined[aggregation.unit_of_lot] - shares.sum(axis=2)
-        shares[np.arange(len(shares)), :, aggregation.allowed.argmax(axis=1)] = rest
+        shares[np.arange(len(shares)), :, aggregation.allowed.argmax(axis=1)] += rest
         schedule = aggregation.schedule(shares)
         if self._reclaimed is None:
             return schedule
@@ -136,3 +160,16 @@ class ModelMatrix:
         return within_stocks(
             aggregation.problem, schedule, reclaim.reshape(-1, aggregation.problem.periods)
         )
+
+
+def schedule_in(model: Model, aggregation: Aggregation) -> Schedule:
+    """The schedule in the present values of a model's variables."""
+    read = ModelMatrix(model, aggregation, compile_variables(model))
+    x = np.array([variable.value for variable in read.compiled.variables], dtype=float)
+    if np.isnan(x[read.decisions.mined]).all():
+        raise InputError(
+            "The model's variables have no values yet. Solve it, and load its solution."
+        )
+    x = np.nan_to_num(x)
+    is_whole = read.matrix.integer & (np.abs(x - x.round()) < _NEARLY_WHOLE)
+    return read.schedule(np.where(is_whole, x.round(), x))

@@ -6,14 +6,49 @@ import numpy as np
 
 from mipsched.formulations.catalogue import Formulation
 from mipsched.mine.problem.features import PERIOD_COSTS, Feature
+from mipsched.scheduling.mip.decisions import unread_treatment
 from mipsched.scheduling.mip.model_matrix import ModelMatrix
+from mipsched.scheduling.proofs import noise_of
+from mipsched.scheduling.search import Search, Valued
+from mipsched.solvers.compile import compile_model
+from mipsched.solvers.matrix import Matrix
+from mipsched.support.arrays import Floats
+from mipsched.support.errors import InputError
 
 _SAME = 1e-9
 
 Terms = dict[tuple[str, str], float]  # by the names of a row and of a column or a side
 
 
-def has_our_objective(model: ModelMatrix, formulation: Formulation) -> bool:
+def settle_objective(search: Search, model: ModelMatrix) -> None:
+    """Note in the search whether its user's model has an objective of its own."""
+    if search.is_our_model or search.own_objective:
+        return
+    if not _has_our_objective(model, search.formulation):
+        if not len(model.decisions.lot):
+            _require_no_unread_treatment(model, search.formulation)
+        search.own_objective = "maximised" if model.compiled.sign > 0 else "minimised"
+
+
+def own_value(matrix: Matrix, x: Floats) -> Valued:
+    sizes = np.abs(matrix.objective)
+    least = sizes[sizes > 0].min() if sizes.any() else 0.0
+    return Valued(matrix.value(x), noise_of(float(sizes @ np.abs(x)), float(least)))
+
+
+def _require_no_unread_treatment(model: ModelMatrix, formulation: Formulation) -> None:
+    if name := unread_treatment(model.model, model.compiled, model.aggregation):
+        destinations = model.aggregation.problem.destinations
+        raise InputError(
+            f"'{formulation.name}': its variable `{name}` seems to choose where blocks go, but "
+            "each would be read as going to its first destination. Tell `register` what it means, "
+            f"as in sent={{{destinations[-1]!r}: {name!r}}} for `{name}[block, period]`, or "
+            f"sent={name!r} for `{name}[block, destination, period]`. If it means something else, "
+            "give sent={}."
+        )
+
+
+def _has_our_objective(model: ModelMatrix, formulation: Formulation) -> bool:
     aggregation, matrix = model.aggregation, model.matrix
     if model.compiled.sign < 0:
         return False
@@ -24,7 +59,8 @@ def has_our_objective(model: ModelMatrix, formulation: Formulation) -> bool:
         return not matrix.offset and _is_npv(model)
     form = "cumulative" if model.is_cumulative else "aggregated"
     built = replace(formulation, user_builder=None).build(aggregation, form)
-    theirs, ours = _terms(model), _terms(ModelMatrix(built, aggregation))
+    without_slopes = compile_model(built, leave_out={"precedence"})
+    theirs, ours = _terms(model), _terms(ModelMatrix(built, aggregation, without_slopes))
     return theirs.keys() == ours.keys() and np.allclose(
         [theirs[key] for key in ours], list(ours.values()), _SAME, 0
     )

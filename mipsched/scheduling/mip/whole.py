@@ -1,4 +1,4 @@
-"""The solver's part of a search: build the formulation, strengthen it, and solve it whole."""
+"""The solver's part of a search: build the formulation, and solve it whole."""
 
 import math
 import threading
@@ -10,17 +10,18 @@ import numpy as np
 
 from mipsched.formulations.size import require_room
 from mipsched.mine.checker.breach import Breach
+from mipsched.mine.checker.general import UNBOUNDED
 from mipsched.mine.problem.fixed_costs import without_period_costs
 from mipsched.scheduling.engine import timing
-from mipsched.scheduling.engine.inequalities import Inequalities, find_inequalities
-from mipsched.scheduling.engine.program import Reduced, reduced_program
+from mipsched.scheduling.engine.inequalities import Inequalities
+from mipsched.scheduling.engine.program import Reduced
 from mipsched.scheduling.mip.forgiving import Forgiveness
 from mipsched.scheduling.mip.mixing import LEAST_GAP, Bounded, Mixing
 from mipsched.scheduling.mip.model_matrix import ModelMatrix
-from mipsched.scheduling.mip.own_objective import has_our_objective
+from mipsched.scheduling.mip.own_objective import own_value, settle_objective
 from mipsched.scheduling.mip.penalties import with_capped_penalties
-from mipsched.scheduling.proofs import LinearValue, noise_of
-from mipsched.scheduling.search import Search, Valued
+from mipsched.scheduling.proofs import LinearValue
+from mipsched.scheduling.search import Search
 from mipsched.solvers.answer import Answer
 from mipsched.solvers.matrix import Matrix
 from mipsched.solvers.solver import Solver
@@ -35,19 +36,23 @@ _QUICK_COLUMNS = 600  # up to this, the solver's heuristics take longer than its
 class Mip:
     """A formulation as a matrix, with the best solution that it has yielded."""
 
-    def __init__(self, search: Search, form: str) -> None:
-        """Builds the model unless it is the user's. Raises OutOfTime if the clock expires first."""
+    def __init__(self, search: Search, form: str, read: ModelMatrix | None = None) -> None:
+        """Builds the model unless it is the user's, and compiles it unless it has been `read`.
+
+        Raises OutOfTime if the clock expires first.
+        """
         self.search, aggregation = search, search.aggregation
         if search.user_model is None:
             require_room(aggregation, form)
         with search.phase("build"), search.clock.enforced():
             shown = aggregation if search.settings.relax else with_capped_penalties(aggregation)
             model = search.user_model or search.formulation.build(shown, form)
-            self.model = ModelMatrix(model, aggregation)
-            if not (search.is_our_model or has_our_objective(self.model, search.formulation)):
-                search.own_objective = "maximised" if self.model.compiled.sign > 0 else "minimised"
+            self.model = read or ModelMatrix(model, aggregation)
+            settle_objective(search, self.model)
         self.forgiveness = Forgiveness(model, self.model)
         self.matrix = self.forgiveness.fitted(self.model.matrix)
+        if (past := search.past) is not None:
+            self.matrix = self.model.keeping(past.schedule, past.periods, self.matrix)
         has_products = search.problem.stockpiles and model.component("reclaim_share") is not None
         self._mixing = Mixing(model, self.model) if has_products else None
         self._last_mixed: Floats = np.zeros(0)
@@ -81,11 +86,7 @@ class Mip:
         if x is None or not self._is_better(x):
             return
         value = self.matrix.value(x)
-        own = None
-        if search.own_objective:
-            sizes = np.abs(self.matrix.objective)
-            least = sizes[sizes > 0].min() if sizes.any() else 0.0
-            own = Valued(value, noise_of(float(sizes @ np.abs(x)), float(least)))
+        own = own_value(self.matrix, x) if search.own_objective else None
         load = None if search.user_model is None else partial(self.model.compiled.load, x)
         checked = search.offer(self.model.schedule(x), source, own, load)
         with self._lock:
@@ -135,7 +136,7 @@ class Mip:
 
         answer = self.forgivingly(solve, matrix)
         if answer.status == Status.UNBOUNDED:
-            raise InputError("The model is unbounded. Give bounds to the variables that you added.")
+            raise InputError(UNBOUNDED)
         if (bound := -math.inf if answer.status == Status.INFEASIBLE else answer.bound) is not None:
             prove(bound)
         search.nodes += answer.nodes
@@ -152,7 +153,7 @@ class Mip:
         if answer.objective is not None:
             self.search.linear_values.append(LinearValue(answer.objective, answer.bound))
         elif answer.status == Status.INFEASIBLE:
-            _note_no_linear_solution(self.search)
+            note_no_linear_solution(self.search)
         is_done = answer.stopped_by in (StoppedBy.GAP, StoppedBy.INFEASIBLE)
         return replace(answer, stopped_by=StoppedBy.CONVERGED) if is_done else answer
 
@@ -174,61 +175,7 @@ class Mip:
             self.search.notes.append(answer.note)
 
 
-def mip(search: Search) -> None:
-    """The published model, given to the solver with only the strengthenings asked for."""
-    settings = search.settings
-    built = Mip(search, settings.precedence or search.formulation.published_form)
-    matrix = strengthened(built)
-    search.size = dict(matrix.size)
-    with Solver(settings.for_solver(settings.cores)) as solver:
-        if settings.relax:
-            answer = _relaxed(built, solver, matrix)
-            if answer.status == Status.INFEASIBLE:
-                built.prove(-math.inf, "relaxation")
-                search.stopped_by = StoppedBy.CONVERGED
-                _note_no_linear_solution(search)
-            elif answer.status == Status.OPTIMAL and answer.bound is not None:
-                search.lp_bound, search.stopped_by = answer.bound, StoppedBy.RELAXATION
-                built.prove(answer.bound, "relaxation")
-                if search.bound is None:
-                    search.linear_values.append(LinearValue(answer.bound, is_relaxed=True))
-            elif not search.clock.expired:
-                search.stopped_by = answer.stopped_by
-            return
-        answer = built.solve_whole(solver, matrix, search.clock)
-    if not search.clock.expired:
-        search.stopped_by = answer.stopped_by
-        if answer.stopped_by == StoppedBy.WORK_LIMIT:
-            search.notes.append("The solver's root would take more work than that. Allow more.")
-
-
-def _note_no_linear_solution(search: Search) -> None:
+def note_no_linear_solution(search: Search) -> None:
     """The L-average model is no relaxation, so that it has no solution proves nothing."""
     if search.problem.stockpile_model == "l-average" and not search.infeasible:
         search.notes.append("The l-average model has no solution, though exact mixing may.")
-
-
-def _relaxed(built: Mip, solver: Solver, matrix: Matrix) -> Answer:
-    """The LP with the limits as they are written, unless only eased ones can be kept."""
-    search = built.search
-    with search.phase("solver"):
-        answer = solver.solve(matrix.relaxed(), search.clock, gap=0.0)
-        if answer.status == Status.INFEASIBLE:
-            eased = built.forgiveness.eased(matrix, for_shares=1.0)
-            answer = solver.solve(eased.relaxed(), search.clock, gap=0.0)
-    built.pass_on_note(answer)
-    return answer
-
-
-def strengthened(built: Mip) -> Matrix:
-    """The matrix with the strengthenings that the settings name, where they are valid for it."""
-    search, aggregation = built.search, without_period_costs(built.search.aggregation)
-    if not (strengthen := search.settings.strengthen) or not search.is_our_model:
-        return built.matrix
-    reduced = reduced_program(aggregation, may_drop=False)
-    built.restrict_starts(reduced, strengthen)
-    with search.phase("inequalities"):
-        program = timing.timed(reduced.program, aggregation, strengthen)
-        clock = search.clock.within(0.3 * search.clock.remaining)
-        inequalities = find_inequalities(program, aggregation, strengthen, clock, lambda _: None)
-    return built.with_inequalities(inequalities, reduced)

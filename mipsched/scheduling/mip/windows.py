@@ -5,6 +5,8 @@ from itertools import count
 
 import numpy as np
 
+from mipsched.mine.problem.schedule import Schedule
+from mipsched.scheduling.engine.starts import in_order
 from mipsched.scheduling.mip.whole import Mip
 from mipsched.solvers.solver import Solver
 from mipsched.support.arrays import Ints
@@ -25,10 +27,19 @@ class Windows:
     def catch_up(self, guide: Ints, clock: Clock) -> None:
         """Bring the matrix's solution up to the best schedule, or to `guide` if there is none."""
         search, best = self._search, self._search.objective
-        if search.schedule is None or best is None or search.user_model is not None:
+        if search.schedule is None or best is None:
             self.adopt(guide, clock)
         elif best > self._mip.value + 1e-7 * abs(best):
             self.adopt(search.aggregation.spans(search.schedule)[0], clock)
+
+    def begin_from(self, start: Schedule, clock: Clock) -> None:
+        """Find the solution of the matrix that is this schedule, or else one near it."""
+        mip, clock = self._mip, clock.within(0.4 * clock.remaining)
+        with self._search.phase("windows"):
+            matrix = mip.forgiveness.eased(mip.model.keeping(start, self._periods, mip.matrix), 1.0)
+            mip.take(self._solver.solve(matrix, clock, gap=0.0).x, "start")
+        if mip.x is None:
+            self.adopt(in_order(self._search.aggregation, start), clock)
 
     def adopt(self, guide: Ints, clock: Clock) -> None:
         """Find a solution of the matrix that starts units in these periods, or else near them."""

@@ -23,6 +23,7 @@ from mipsched.support.clock import Clock
 
 BOUND_VALID_WITH = STANDARD | {Feature.MIN_WIDTH}
 _BOUND_SHARE = 0.45  # of the time, at most
+_PERIODS_SHARE = 0.15  # of the time that is left, at most
 _MOST_RELAXATIONS = 12
 _SETTLED = 5e-4  # the gap between the bound and a relaxed solution at which steering ends
 _FIRST_SWEEPS = 1000
@@ -33,6 +34,8 @@ def auto(search: Search) -> None:
     small = surrogate.is_for_solver(search)
     guide = steering.start(search.clock.within((0.4 if small else 1) * search.clock.remaining))
     if guide is not None:
+        if not small:
+            steering.lower_bound()
         surrogate.finish(search, guide, steering.anneal_to_the_end)
 
 
@@ -52,6 +55,7 @@ class _Steering:
         self._weights = search.problem.probabilities
         self._prices = self._dumping.first_prices() if self._dumping else np.zeros(0)
         self._best: Surrogate | None = None
+        self._lowest: tuple[Surrogate, float] | None = None  # with its mean handicap
 
     def start(self, clock: Clock) -> Choice | None:
         """Find the bound and a first schedule. None if the model is infeasible or time is up."""
@@ -60,9 +64,24 @@ class _Steering:
             return None
         choice = self._best.rounded()
         surrogate.offer(self._search, choice, "rounding")
+        self._best.offer_start()
         if not self._search.clock.expired:
             choice = self._anneal(_FIRST_SWEEPS, clock.within(0.3 * clock.remaining))
         return choice
+
+    def lower_bound(self) -> None:
+        """By periods, at the weights that gave the lowest bound. Dumping has no such bound."""
+        search = self._search
+        if self._lowest is None or search.bound is None or search.objective is None:
+            return
+        tried, handicap = self._lowest
+
+        def prove(bound: float) -> None:
+            if search.bound_holds(RELAXES, BOUND_VALID_WITH):
+                search.prove(bound - handicap, "periods")
+
+        clock = search.clock.within(_PERIODS_SHARE * search.clock.remaining)
+        tried.lower_bound(clock, 0.02 * (search.bound - search.objective), prove)
 
     def anneal_to_the_end(self) -> None:
         """Each round is longer than the last, and the final one fits the time."""
@@ -87,6 +106,9 @@ class _Steering:
         for turn in range(_MOST_RELAXATIONS):
             step = clock.within()
             tried, bound = self._relaxed(step)
+            handicap = float(np.sum(self._weights * search.problem.earlier.handicap))
+            if (bound := bound - handicap) < lowest and self._dumping is None:
+                self._lowest = tried, handicap
             search.prove_by_engine(bound, RELAXES, BOUND_VALID_WITH)
             if bound == -math.inf and search.bound_holds(RELAXES, BOUND_VALID_WITH):
                 self._best = None

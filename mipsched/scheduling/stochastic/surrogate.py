@@ -11,15 +11,20 @@ import numpy as np
 from mipsched.closure.annealing import Cooling
 from mipsched.closure.ceiling import capped, ceilings
 from mipsched.closure.decomposition import relax
+from mipsched.closure.period_blends import BlendBound
 from mipsched.closure.program import Program, SideRows
 from mipsched.closure.rounding import Choice, round_by_priority
+from mipsched.closure.subgraph import Subgraph
 from mipsched.formulations.size import estimate, has_room
 from mipsched.mine.checker.allowance import allowance
 from mipsched.mine.checker.check import Check, check
 from mipsched.mine.problem.problem import Problem
 from mipsched.scheduling.engine.annealers import annealer_for
-from mipsched.scheduling.engine.program import levels_of, program_of
-from mipsched.scheduling.engine.timing import timed
+from mipsched.scheduling.engine.links import with_links
+from mipsched.scheduling.engine.periods import is_in_scale
+from mipsched.scheduling.engine.program import Reduced, levels_of, program_of
+from mipsched.scheduling.engine.starts import choice_of
+from mipsched.scheduling.engine.timing import graph_of, timed
 from mipsched.scheduling.proofs import SOLVER
 from mipsched.scheduling.search import Search, anneal_round
 from mipsched.solvers.solver import Solver
@@ -33,7 +38,8 @@ _PROVABLE_COLUMNS = 6000  # beyond this, the solver improves neither bound nor s
 def program_for(search: Search, problem: Problem) -> Program:
     """The program of a problem that has the search's blocks and destinations, but other money."""
     aggregation = replace(search.aggregation, problem=problem)
-    return timed(program_of(aggregation), aggregation, search.settings.strengthen)
+    program = with_links(program_of(aggregation), aggregation)
+    return timed(program, aggregation, search.settings.strengthen)
 
 
 def with_rows(program: Program, usage: Floats, sides: Floats) -> Program:
@@ -56,18 +62,36 @@ class Surrogate:
         self._search, self._levels = search, levels_of(search.aggregation)
         with search.phase("bound"):
             self.relaxation = relax(program, clock, _TOLERANCE)
-        self.program = capped(program, self.relaxation.ceiling)
+        self.program = self.relaxation.guiding(program)
 
     def moved_to(self, program: Program) -> "Surrogate":
         """Let this relaxation guide a program with other values, and perhaps rows added."""
         moved, prices = copy(self), self.relaxation.prices
         prices = np.pad(prices, ((0, 0), (0, program.usage.shape[2] - prices.shape[1])))
-        moved.program = program = capped(program, self._ceiling_for(program))
+        program = replace(capped(program, self._ceiling_for(program)), links=self.program.links)
+        moved.program = program
         moved.relaxation = replace(self.relaxation, prices=program.rows.usable(prices))
         return moved
 
     def _ceiling_for(self, program: Program) -> float:
         return math.inf if math.isinf(self.program.ceiling) else next(ceilings(program))
+
+    def lower_bound(
+        self, clock: Clock, tolerance: float, on_bound: Callable[[float], None]
+    ) -> None:
+        """Bound the program by periods, if the search's units are whole."""
+        search, solved = self._search, self.relaxation
+        if search.aggregation.rules.divisible or search.settings.strengthen is not None:
+            return
+        if not (solved.feasible and is_in_scale(self.program, solved.bound)):
+            return
+        program, of_links = self.program.with_links_priced()
+        order, random = graph_of(program).order, np.random.default_rng(search.settings.seed)
+        graph = Subgraph.in_order(program.start, program.needs, order)
+        with search.phase("period bound"):
+            BlendBound(program, solved.prices, order, graph, random).lower(
+                clock, lambda: tolerance, lambda bound: on_bound(bound + of_links)
+            )
 
     def relaxed(self) -> Check | None:
         """What the relaxation's solution would earn, if blocks could be mined in part."""
@@ -79,6 +103,19 @@ class Surrogate:
     def rounded(self) -> Choice:
         priority = self.relaxation.expected_period(self.program)
         return round_by_priority(self.program, priority, self.relaxation.prices, self._levels)
+
+    def offer_start(self) -> None:
+        """Offer the search's start, with the periods refilled in its order."""
+        search, program = self._search, self.program
+        if search.start is not None:
+            everything = Reduced(search.aggregation, np.ones(program.nodes, dtype=bool), program)
+            given = choice_of(search.start, everything, program, self.rounded().mode)
+            prices = self.relaxation.prices
+            offer(
+                search,
+                round_by_priority(program, 1.0 * given.period, prices, self._levels),
+                "start",
+            )
 
     def annealed(
         self, sweeps: float, clock: Clock, random: np.random.Generator, cooling: Cooling
@@ -95,18 +132,12 @@ class Surrogate:
 
 
 def offer(search: Search, choice: Choice, source: str) -> Check:
-    """Check a schedule. It is kept only if the model has no rows that the checker cannot see."""
-    aggregation = search.aggregation
-    schedule = aggregation.whole_schedule(choice.period, choice.mode)
-    if search.user_model is None:
-        return search.offer(schedule, source)
-    return check(aggregation.problem, schedule, aggregation.rules)
+    return search.offer(search.aggregation.whole_schedule(choice.period, choice.mode), source)
 
 
 def is_for_solver(search: Search) -> bool:
-    """Whether the search should end with the solver: a user's model, or a small one."""
-    columns = estimate(search.aggregation, search.form).columns
-    return search.user_model is not None or columns <= _PROVABLE_COLUMNS
+    """Whether the model is small, so that the search should end with the solver."""
+    return estimate(search.aggregation, search.form).columns <= _PROVABLE_COLUMNS
 
 
 def finish(search: Search, guide: Choice, anneal_to_the_end: Callable[[], None]) -> None:
@@ -115,7 +146,7 @@ def finish(search: Search, guide: Choice, anneal_to_the_end: Callable[[], None])
         search.schedule is None and has_room(search.aggregation, search.form, search.clock)
     ):
         _solve_whole(search, guide.period)
-        if SOLVER in search.proofs.refuted and search.user_model is None:
+        if SOLVER in search.proofs.refuted:
             search.stopped_by = None
             anneal_to_the_end()
     else:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from mipsched.mine.checker.check import check
 from mipsched.mine.problem.features import Feature
 from mipsched.mine.problem.schedule import Schedule
 from mipsched.scheduling.engine import shares, timing
@@ -14,7 +13,6 @@ from mipsched.scheduling.stockpiles.guide import guide_for
 from mipsched.scheduling.stockpiles.piled import Piled, Solution
 from mipsched.scheduling.stockpiles.scope import Scope
 from mipsched.scheduling.stockpiles.settling import Settling
-from mipsched.scheduling.stockpiles.stand_in import shares_of
 from mipsched.solvers.solver import Solver
 
 _MOST_TURNS = 12
@@ -23,7 +21,7 @@ _SAME = 1e-6  # a smaller gain is no reason to build on another solution
 
 
 class Finishing:
-    """A user's model may have rows that the checker cannot see, so for one nothing is offered."""
+    """Settles the schedules of stand-ins, offers them, and keeps the best."""
 
     def __init__(self, search: Search, scope: Scope) -> None:
         self._search, self._scope = search, scope
@@ -46,7 +44,7 @@ class Finishing:
         self, piled: Piled, near: Solution, schedule: Schedule, solver: Solver
     ) -> Iterator[tuple[Solution, Schedule]]:
         """Solutions that mine as the stand-in's schedule does, each with its whole schedule."""
-        search, mined = self._search, shares_of(piled.aggregation, schedule)
+        search, mined = self._search, piled.aggregation.shares(schedule)
         leaving = [pile.share * pile.stock[:-1, TONNES] for pile in near.piles]
         start = Solution(mined, piled.mixed(mined, leaving, near.piles), near.prices)
         settling, clock = Settling(piled, start), search.clock
@@ -64,11 +62,7 @@ class Finishing:
         return solution, self._scope.schedule(solution.shares, solution.reclaimed_shares)
 
     def _offer(self, solution: Solution, schedule: Schedule) -> float:
-        search = self._search
-        if search.user_model is None:
-            checked = search.offer(schedule, "reclaiming")
-        else:
-            checked = check(search.problem, schedule, search.aggregation.rules)
+        checked = self._search.offer(schedule, "reclaiming")
         if (
             checked.feasible
             and checked.objective - _SAME * abs(checked.objective) > self._best_value

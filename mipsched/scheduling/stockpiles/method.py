@@ -55,7 +55,7 @@ def auto(search: Search) -> None:
             stages.run(solver, most_failures=3 if fits else math.inf)
         if (is_small or search.schedule is None) and not clock.expired:
             stages.hand_to_solver()
-            if SOLVER in search.proofs.refuted and search.user_model is None:
+            if SOLVER in search.proofs.refuted:
                 search.stopped_by = None
                 stages.run(solver)
 
@@ -75,7 +75,7 @@ class _Stages:
         self._search, self._method = search, method
         self._seeds = count(1000 * search.settings.seed)
         with search.phase("bound"):
-            may_drop = search.user_model is None and search.aggregation.rules.objective.is_plain
+            may_drop = search.aggregation.rules.objective.is_plain
             self._scope = scope_of(search.aggregation, may_drop)
             self._steering = Steering(search, self._scope, BOUND_VALID_WITH)
         self._finishing = Finishing(search, self._scope)
@@ -111,7 +111,7 @@ class _Stages:
     def run_while_gaining(self, solver: Solver, clock: Clock) -> None:
         """Give the solver a good start, or take all the time if it would have too little."""
         whole = self._search.clock
-        if whole.remaining < _WORTH_A_SOLVER and self._search.user_model is None:
+        if whole.remaining < _WORTH_A_SOLVER:
             self.run(solver)
             return
         seconds = 0.5 * clock.remaining
@@ -141,10 +141,7 @@ class _Stages:
         with Solver(search.settings.for_solver(search.settings.cores)) as solver:
             if (schedule := self._finishing.schedule) is not None:
                 guide = search.aggregation.spans(schedule)[0].astype(np.int32)
-                windows = Windows(mip, solver)
-                windows.adopt(guide, clock.within(0.3 * clock.remaining))
-                if search.user_model is not None:
-                    windows.improve(clock.within(0.5 * clock.remaining), search.problem.periods)
+                Windows(mip, solver).adopt(guide, clock.within(0.3 * clock.remaining))
             answer = mip.solve_whole(solver, mip.matrix, clock)
         if not clock.expired:
             search.stopped_by = answer.stopped_by
@@ -164,7 +161,7 @@ class _Stages:
         settings = replace(settings, gap=settings.gap / 10, seed=next(self._seeds))
         if settings.strengthen is None:  # a stand-in's bound is of no use, so it is not tightened
             settings = replace(settings, strengthen=("earliest", "latest"))
-        formulation = replace(outer.formulation, rules=plain.rules, user_builder=None)
+        formulation = replace(outer.formulation, rules=plain.rules)
         follower = _Follower(finish, clock, reserved=self._settling_seconds)
 
         def on_progress(event: Event) -> None:
@@ -173,6 +170,8 @@ class _Stages:
 
         inner = Search(plain, formulation, settings, clock, on_progress)
         inner.seconds, inner.seeks_bound = outer.seconds, False
+        if outer.start is not None and self._finishing.best is None:
+            inner.start = outer.start.of_blocks(self._scope.blocks)
         self._method(inner)
         follower.follow(inner, is_last=True)
         self._settling_seconds = max(self._settling_seconds, follower.seconds)

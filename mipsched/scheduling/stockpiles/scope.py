@@ -7,10 +7,10 @@ import numpy as np
 from mipsched.mine.blocks.windows import blocks_near
 from mipsched.mine.problem.aggregation import Aggregation, aggregate
 from mipsched.mine.problem.features import Feature
+from mipsched.mine.problem.parts import of_blocks
 from mipsched.mine.problem.problem import Cash, Problem
 from mipsched.mine.problem.reclaiming import with_shares
 from mipsched.mine.problem.schedule import Schedule
-from mipsched.mine.problem.stockpile import Material
 from mipsched.scheduling.engine.program import reduced_program
 from mipsched.support.arrays import Bools, Floats, Ints
 
@@ -33,7 +33,7 @@ def scope_of(aggregation: Aggregation, may_drop: bool) -> Scope:
     whole = aggregation.problem
     keep = _within_pit(aggregation) if may_drop else np.ones(aggregation.problem.blocks, bool)
     if keep.any() and not keep.all():
-        aggregation = aggregate(_restricted(aggregation.problem, keep), aggregation.rules)
+        aggregation = aggregate(of_blocks(aggregation.problem, keep), aggregation.rules)
         return Scope(aggregation, np.flatnonzero(keep), whole)
     return Scope(aggregation, np.arange(whole.blocks), whole)
 
@@ -64,29 +64,3 @@ def _within_pit(aggregation: Aggregation) -> Bools:
         kept[aggregation.unit_of_block[near]] = True
         kept |= aggregation.precedence.reversed.highest_above(kept * 1.0) > 0
     return kept[aggregation.unit_of_block]
-
-
-def _restricted(problem: Problem, keep: Bools) -> Problem:
-    def of_kept(material: Material) -> Material:
-        cash = {
-            plant: tuple((amount[:, keep], rate) for amount, rate in streams)
-            for plant, streams in material.cash.items()
-        }
-        metal = {element: amount[:, keep] for element, amount in material.metal.items()}
-        return Material(material.tonnes[:, keep], metal, cash)
-
-    stages, labels = problem.stages, problem.cut_labels
-    assert problem.deposit is not None
-    return replace(
-        problem,
-        precedence=problem.precedence.restricted(keep),
-        ids=problem.ids[keep],
-        allowed=problem.allowed[keep],
-        ore=None if problem.ore is None else problem.ore[keep],
-        cash=tuple(Cash(cash.amount[:, keep], cash.rate) for cash in problem.cash),
-        quantities={name: amount[:, keep] for name, amount in problem.quantities.items()},
-        stages=None if stages is None else replace(stages, of_block=stages.of_block[keep]),
-        deposit=problem.deposit.confined_to(keep),
-        cuts=None if labels is None else labels[keep],
-        stockpiles=tuple(replace(pile, blocks=of_kept(pile.blocks)) for pile in problem.stockpiles),
-    )

@@ -11,9 +11,9 @@ import numpy as np
 
 from mipsched.mine.problem.aggregation import Aggregation
 from mipsched.mine.problem.objective import Objective
+from mipsched.mine.problem.parts import of_periods
 from mipsched.mine.problem.problem import Cash, Limit
-from mipsched.mine.problem.schedule import Schedule
-from mipsched.scheduling.fixed_costs.plain import MAY_SHORTEN_WITH, shortened
+from mipsched.scheduling.fixed_costs.plain import MAY_SHORTEN_WITH
 from mipsched.scheduling.stockpiles.contents import TONNES, Contents
 from mipsched.scheduling.stockpiles.piled import Piled, Solution
 from mipsched.support.arrays import Floats
@@ -43,7 +43,7 @@ def stand_in(piled: Piled, near: Solution, is_soft: bool = False) -> Aggregation
     mining = [limit for limit in problem.limits if limit.quantity == "tonnes"]
     is_open = np.all([(limit.upper > 0) | np.isfinite(limit.surplus) for limit in mining], axis=0)
     if mining and is_open.any() and plain.features <= MAY_SHORTEN_WITH:
-        plain = shortened(plain, int(np.flatnonzero(is_open)[-1]) + 1)
+        plain = of_periods(plain, 0, int(np.flatnonzero(is_open)[-1]) + 1)
     rules = replace(aggregation.rules, objective=Objective())
     if not (rules.divisible or rules.by_cuts) and rules.splits:
         # Settling shares the blocks out, so the engine need not.
@@ -106,18 +106,3 @@ def _only_at(piled: Piled, pile: Contents, of_block: Floats) -> Floats:
     amount = np.zeros(piled.aggregation.problem.allowed.shape)
     amount[:, pile.mode] = of_block
     return amount
-
-
-def shares_of(aggregation: Aggregation, schedule: Schedule) -> Floats:
-    """A schedule as [lot, period, mode], read from the block of each lot that has most choice."""
-    modes = aggregation.allowed.shape[1]
-    choices = (aggregation.destination_taken == np.arange(modes)).sum(axis=1)
-    most_last = np.argsort(choices, kind="stable")
-    speaker = np.zeros(len(aggregation.allowed), dtype=int)
-    speaker[aggregation.lot_of_block[most_last]] = most_last
-    lot = aggregation.lot_of_block[schedule.block]
-    speaks = speaker[lot] == schedule.block
-    shares = np.zeros((len(speaker), aggregation.problem.periods, modes))
-    slot = lot[speaks], schedule.period[speaks], schedule.destination[speaks]
-    np.add.at(shares, slot, schedule.fraction[speaks])
-    return shares

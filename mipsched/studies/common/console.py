@@ -2,14 +2,16 @@
 
 import math
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from rich.console import Console
 
 from mipsched.report.style import number
+from mipsched.support.clock import Clock
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 
 BAD_INPUT = 2
 NO_ANSWER = 3
-_SECONDS_A_LINE = 2.0  # of progress, in a log file or pipe
+_SECONDS_A_LOOK, _SECONDS_A_LINE, _SECONDS_A_REPEAT = 0.2, 2.0, 30.0  # of progress, in a log
 
 
 class _Console(Console):
@@ -52,32 +54,56 @@ def say_saved(folder: Path, names: Sequence[str]) -> None:
 
 
 @contextmanager
-def live_progress() -> Iterator[Callable[["Event"], None]]:
+def live_progress(first_step: str, clock: Clock) -> Iterator[Callable[["Event"], None]]:
     """One line that updates itself on a terminal; elsewhere, a line now and then."""
     if not messages.is_terminal:
-        yield _Lines().show
+        with _Lines(first_step, clock) as lines:
+            yield lines.show
         return
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     columns = (SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
     with Progress(*columns, console=messages, transient=True) as progress:
-        task = progress.add_task("preparing", total=None)
+        task = progress.add_task(first_step, total=None)
+        progress.tasks[0].start_time = progress.get_time() - clock.wall.elapsed
         yield lambda event: progress.update(task, description=_describe(event))
 
 
 class _Lines:
-    def __init__(self) -> None:
-        self._at = -math.inf
+    """A thread of its own prints them, so that a long step is heard of while it runs."""
+
+    def __init__(self, first_step: str, clock: Clock) -> None:
+        self._clock, self._text = clock, first_step
         self._figures: tuple[float | None, float | None] = (None, None)
+        self._has_ended = threading.Event()
+        self._printer = threading.Thread(target=self._print_news, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._printer.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._has_ended.set()
+        self._printer.join()
 
     def show(self, event: "Event") -> None:
-        figures = (event.objective, event.bound)
-        if figures != self._figures and event.seconds >= self._at + _SECONDS_A_LINE:
-            self._at, self._figures = event.seconds, figures
-            messages.print(f"{event.seconds:6.1f} s  {_describe(event)}")
+        self._text, self._figures = _describe(event), (event.objective, event.bound)
+
+    def _print_news(self) -> None:
+        printed, printed_at = None, -math.inf
+        while not self._has_ended.wait(_SECONDS_A_LOOK):
+            text, now = self._text, self._clock.wall.elapsed
+            # Steps are news until there is a schedule. After that they change too often.
+            news = text if self._figures[0] is None else self._figures
+            pause = _SECONDS_A_LINE if news != printed else _SECONDS_A_REPEAT
+            if now >= max(_SECONDS_A_LINE, printed_at + pause):
+                messages.print(f"{now:6.1f} s  {text}")
+                printed, printed_at = news, now
 
 
 def _describe(event: "Event") -> str:
+    if event.objective is None and event.bound is None:
+        return event.source
     best, bound = ("-" if x is None else f"{x:,.0f}" for x in (event.objective, event.bound))
     gap = "-" if event.gap is None else f"{event.gap:.2%}"
     return f"best {best}  bound {bound}  gap {gap}  {event.source}"

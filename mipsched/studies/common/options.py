@@ -24,7 +24,7 @@ Model = Annotated[
 Method = Annotated[
     str, typer.Option(help="auto, mip (the published model, unaided), anneal, or a baseline.")
 ]
-Solver = Annotated[str, typer.Option(help="highs or cbc.")]
+Solver = Annotated[str, typer.Option(help="highs, cbc, scip, or any that Pyomo finds.")]
 Gap = Annotated[float, typer.Option(help="Stop at this proven gap; 0 uses the whole time.")]
 TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="Wall-clock limit.")]
 Seed = Annotated[int, typer.Option(help="Seed for every random choice.")]

@@ -29,6 +29,15 @@ if TYPE_CHECKING:
 # take part of that, and saving takes some more.
 _STRETCH, _GRACE_SECONDS = 1.1, 5.0
 _PYTHON_SECONDS, _SAVING_SECONDS = 0.6, 0.3
+_GEOMETRY = (
+    "blocks",
+    "slopes",
+    "pushbacks",
+    "pit",
+    "schedule.cut",
+    "schedule.min_width",
+    "schedule.within",
+)
 
 
 class Runner:
@@ -58,6 +67,17 @@ class Runner:
         problem = load_problem(self._source, changes, plugins)
         self._inputs = inputs_of(problem.plan)
         return problem
+
+    def load_without_economics(self, changes: list[str] | None) -> "Problem":
+        """The input with only those changes that settle its blocks, their order and their shape."""
+        from mipsched.io.load import load
+
+        overrides = overrides_of(changes).items()
+        return load(self._source, {key: to for key, to in overrides if key.startswith(_GEOMETRY)})
+
+    def spare(self, path: Path) -> None:
+        """Remember one more file that must not be overwritten."""
+        self._inputs += (path,)
 
     def prepare(self, files: Collection[str], other_inputs: Iterable[Path] = ()) -> None:
         """Refuse before the long work if `files` could not be saved, or would replace an input."""

@@ -33,7 +33,8 @@ def compare(
         Several, _several("Those of solve.", "--method", "--methods", default="auto")
     ] = None,
     solver: Annotated[
-        Several, _several("highs, cbc.", "--solver", "--solvers", default="highs")
+        Several,
+        _several("highs, cbc, scip or another.", "--solver", "--solvers", default="highs"),
     ] = None,
     gap: shared.Gap = defaults.GAP,
     time_limit: Annotated[
@@ -59,7 +60,7 @@ def compare(
         with suppress(CannotSave):  # the last saving finds another place
             replace(so_far, interrupted=True).save(runner.folder)
 
-    with runner.checkpoint, live_progress() as show:
+    with runner.checkpoint, live_progress("preparing", runner.clock) as show:
         comparison = run.compare(
             problem,
             shared.listed(model),

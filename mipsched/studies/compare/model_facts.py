@@ -10,7 +10,8 @@ from mipsched.closure.decomposition import relax
 from mipsched.formulations.catalogue import Formulation
 from mipsched.mine.problem.problem import Problem
 from mipsched.scheduling.engine.program import EXPRESSES, reduced_program
-from mipsched.scheduling.mip.whole import Mip, strengthened
+from mipsched.scheduling.mip.published import strengthened
+from mipsched.scheduling.mip.whole import Mip
 from mipsched.scheduling.options import SolveOptions
 from mipsched.scheduling.search import Event, Search
 from mipsched.scheduling.solve import aggregation_for

@@ -24,7 +24,7 @@ from mipsched.pit.solution import pit_window, solve_pit
 from mipsched.pit.tables import bench_table, pushback_table, shell_table, slope_table, totals
 from mipsched.pit.valuation import GivenValues
 from mipsched.results.record import Facts
-from mipsched.solvers.options import SOLVERS, SolverOptions
+from mipsched.solvers.options import SolverOptions, require_solver
 from mipsched.studies.pit.blocks import PitBlocks
 from mipsched.studies.pit.result import PitResult
 from mipsched.studies.pit.settings import METHOD, METHODS
@@ -76,7 +76,7 @@ def ultimate_pit(
     method
         "pseudoflow", or "lp" to give the linear program to a solver.
     solver, time_limit
-        For the method "lp": "highs" or "cbc", and its wall-clock limit in seconds.
+        For the method "lp": the solver's name, as in `solve`, and its limit in seconds.
     threads
         How many cores to use for the shells. By default all are used.
 
@@ -91,7 +91,7 @@ def ultimate_pit(
         If the input or an option is not valid.
     """
     require_one_of("--method", method, METHODS)
-    require_one_of("--solver", solver, SOLVERS)
+    require_solver(solver)
     require_time_limit(time_limit, may_be_endless=True)
     require_threads(threads)
     clock = Clock(time_limit)

@@ -64,7 +64,7 @@ def realizations(
     method
         The method of each solve, as for `solve`.
     solver
-        "highs" or "cbc".
+        "highs", "cbc", "scip", or any solver that Pyomo finds, such as "gurobi".
     gap
         Each solve stops once it has proved this relative gap.
     time_limit

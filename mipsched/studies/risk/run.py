@@ -71,7 +71,7 @@ def risk(
         (EVPI). That takes a solve for each realization, and the options below are for those solves.
         Ctrl-C cuts them short.
     solver
-        "highs" or "cbc".
+        "highs", "cbc", "scip", or any solver that Pyomo finds, such as "gurobi".
     gap
         Each solve stops once it has proved this relative gap.
     time_limit

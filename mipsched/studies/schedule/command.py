@@ -1,5 +1,6 @@
 """mipsched solve"""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -37,6 +38,16 @@ def solve(
     with_report: shared.Report = True,
     table: shared.Table = False,
     vtk: shared.Vtk = False,
+    start: Annotated[
+        Path | None,
+        typer.Option(metavar="SCHEDULE.csv", help="Begin from this schedule, mended if need be."),
+    ] = None,
+    fix_through: Annotated[
+        int, typer.Option(metavar="N", help="Keep the start's first N periods as they are.")
+    ] = 0,
+    keep_cuts: Annotated[
+        bool, _expert("Build cuts without the prices and limits of --set.", "--keep-cuts")
+    ] = False,
     target: Annotated[float | None, _expert("Stop once the objective reaches this value.")] = None,
     work_limit: Annotated[
         float | None,
@@ -73,8 +84,24 @@ def solve(
             cbc_path=cbc_path,
             target=target,
             work_limit=work_limit,
+            fix_through=fix_through,
         )
-        solve_and_finish(runner, runner.load(changes, plugin), options, table, vtk)
+        with live_progress("reading", runner.clock):
+            problem = runner.load(changes, plugin)
+            if keep_cuts:
+                options = replace(options, cuts_from=runner.load_without_economics(changes))
+            options = _with_start(runner, problem, options, start)
+        solve_and_finish(runner, problem, options, table, vtk)
+
+
+def _with_start(
+    runner: Runner, problem: "Problem", options: "SolveOptions", start: Path | None
+) -> "SolveOptions":
+    from mipsched.studies.schedule.start import schedule_file, with_start
+
+    if start is not None:
+        runner.spare(schedule_file(start))
+    return with_start(problem, options, start)
 
 
 def solve_and_finish(
@@ -93,7 +120,7 @@ def solve_and_finish(
     if vtk and problem.deposit is None:
         raise InputError("--vtk needs positions. Put the .blocks file beside the input.")
     runner.prepare([*Result.files(), *(["schedule_blocks.csv"] if table else [])])
-    with runner.checkpoint, live_progress() as show:
+    with runner.checkpoint, live_progress("preparing", runner.clock) as show:
         outcome = solving.solve(problem, options, runner.clock, show, follow_search)
     result = result_of(outcome)
     runner.finish(

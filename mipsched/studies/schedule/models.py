@@ -8,15 +8,16 @@ import pandas as pd
 
 from mipsched.formulations import Model
 from mipsched.formulations.catalogue import FORMS, formulation_for
-from mipsched.formulations.origin import Origin, Snapshot, attach_origin, origin_of
+from mipsched.formulations.origin import Origin, attach_origin, origin_of
 from mipsched.formulations.size import require_room
-from mipsched.io.reclaim_file import reclaim_source, with_reclaim
-from mipsched.io.schedule_file import read_schedule
+from mipsched.io.reclaim_file import reclaim_source, reclaim_table, with_reclaim
+from mipsched.io.schedule_file import read_schedule, schedule_table
 from mipsched.mine.checker import check as checker
 from mipsched.mine.checker.check import Check, own_rules
 from mipsched.mine.problem.problem import Problem
 from mipsched.mine.problem.schedule import Schedule
 from mipsched.scheduling.solve import aggregation_for, in_cuts
+from mipsched.support.errors import InputError
 from mipsched.support.options import require_one_of
 
 log = logging.getLogger("mipsched")
@@ -42,6 +43,7 @@ def build(problem: Problem, model: str | None = None, *, precedence: str | None 
         Its variables are indexed by block id, or cut label, and by period from 1. For example,
         `mined[block, period]` is the share of that block that is mined in that period. With
         stockpiles, its rows `mixing` are not linear, and are inactive; `solve` keeps them even so.
+        The rows `precedence` are written out only when something reads them.
 
     Raises
     ------
@@ -49,19 +51,55 @@ def build(problem: Problem, model: str | None = None, *, precedence: str | None 
         If a name is unknown, the formulation cannot express one of `problem.features`, or the
         model would not fit in memory.
     """
+    from mipsched.formulations.snapshot import Snapshot  # Pyomo is slow to import
+
     formulation = formulation_for(problem, model)
     form = precedence or formulation.published_form
     require_one_of("precedence", form, FORMS)
     aggregation = aggregation_for(problem, formulation)
     for note in aggregation.problem.notes[len(problem.notes) :]:  # such as the grades L chosen
         log.warning(note)
-    require_room(aggregation, form, to_solve=False)
+    require_room(aggregation, form, to_solve=False, with_slopes=False)
     built = formulation.build(aggregation, form)
-    snapshot = Snapshot(built) if formulation.user_builder is None else None
-    if inner := origin_of(built):  # the user's builder started from one of ours
-        aggregation, snapshot = inner.aggregation, inner.snapshot
-    attach_origin(built, Origin(problem, formulation.name, aggregation, snapshot))
+    origin = origin_of(built) or Origin(problem, formulation.name, aggregation, Snapshot(built))
+    attach_origin(built, replace(origin, problem=problem, formulation=formulation.name))
     return built
+
+
+def schedule_of(model: Model, table: str = "schedule") -> pd.DataFrame:
+    """Read the schedule in a model's present values, whichever solver put them there.
+
+    Parameters
+    ----------
+    model
+        A model from `build`, or a clone of one. It need not be linear.
+    table
+        "schedule", or "reclaim" for what leaves the stockpiles.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The same table as that attribute of a `Result`. `check` values it, and `solve` can start
+        from it. A variable without a value counts as 0.
+
+    Raises
+    ------
+    InputError
+        If the model is not from `build`, or none of its variables of mining has a value.
+    """
+    from mipsched.scheduling.mip.model_matrix import schedule_in  # Pyomo is slow to import
+
+    require_one_of("table", table, ("schedule", "reclaim"))
+    if (origin := origin_of(model)) is None:
+        raise InputError(
+            "model: give one from `mipsched.build`. For a formulation written from scratch, "
+            "`mipsched.register` its builder, and build it by that name."
+        )
+    aggregation = origin.aggregation
+    schedule = schedule_in(model, aggregation)
+    if table == "reclaim":
+        return reclaim_table(aggregation.problem, schedule)
+    return schedule_table(aggregation.problem, schedule, aggregation.rules.by_cuts)
 
 
 def check(

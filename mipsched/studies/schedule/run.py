@@ -1,15 +1,17 @@
 """`solve`: schedule a mine."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack, cast
+
+import pandas as pd
 
 from mipsched.mine.problem.problem import Problem
 from mipsched.scheduling import solve as solving
 from mipsched.scheduling.options import SolveOptions
 from mipsched.scheduling.search import Event
 from mipsched.studies.schedule.result import Result, result_of
+from mipsched.studies.schedule.start import with_start
 from mipsched.support import defaults
 from mipsched.support.clock import Clock
 from mipsched.support.options import one_or_several, require_one_of
@@ -25,6 +27,8 @@ class ExpertOptions(TypedDict, total=False):
     cbc_path: str | Path | None
     target: float | None
     work_limit: float | None
+    reclaim: pd.DataFrame | str | Path | None
+    cuts_from: Problem | None
 
 
 def solve(
@@ -39,6 +43,8 @@ def solve(
     threads: int | None = None,
     on_progress: Callable[[Event], None] | None = None,
     strengthen: str | Iterable[str] | None = None,
+    start: Result | pd.DataFrame | str | Path | None = None,
+    fix_through: int = 0,
     **expert: Unpack[ExpertOptions],
 ) -> Result:
     """Schedule a mine, and prove how far from the best that schedule can be.
@@ -56,7 +62,7 @@ def solve(
         "auto" for the engine with the solver's help, "mip" for the solver alone on the published
         model, "anneal" for the engine alone, or the name of a baseline, such as "pso".
     solver
-        "highs" or "cbc".
+        "highs", "cbc", "scip", or any solver that Pyomo finds, such as "gurobi".
     gap
         The search stops once it has proved this relative gap. With 0 it uses the whole time.
     time_limit
@@ -68,6 +74,16 @@ def solve(
     on_progress
         Called from any thread with an event that has `seconds`, `objective`, `bound`, `gap` and
         `source`.
+    start
+        A schedule to begin from: a `Result`, a DataFrame or a file, as `check` reads it. If it
+        keeps every limit, the result is no worse. If not, it guides the search.
+    fix_through
+        How many of the start's first periods to keep as they are.
+    reclaim
+        What the start takes from the stockpiles, as for `check`. A `Result` brings its own.
+    cuts_from
+        Another problem on the same blocks, from which the mining cuts are built. Runs at different
+        prices then share one set of cuts.
     precedence
         How the model writes slopes: "aggregated", "disaggregated" or "cumulative". By default it is
         as published for "mip", and otherwise cumulative.
@@ -95,10 +111,12 @@ def solve(
     Raises
     ------
     InputError
-        If an option is not valid, or the model would not fit in memory.
+        If an option is not valid, the start is for another deposit, or the model would not fit in
+        memory.
     """
     for name in expert:
-        require_one_of("solve", name, [option.name for option in fields(SolveOptions)])
+        require_one_of("solve", name, ExpertOptions.__annotations__)
+    reclaim = expert.pop("reclaim", None)
     options = SolveOptions(
         model=model,
         method=method,
@@ -108,8 +126,10 @@ def solve(
         seed=seed,
         threads=threads,
         strengthen=None if strengthen is None else one_or_several(strengthen),
-        **expert,
+        fix_through=fix_through,
+        **cast(dict[str, Any], expert),
     )
     clock = Clock(time_limit)
     with clock.stopped_by_ctrl_c():
+        options = with_start(problem, options, start, reclaim)
         return result_of(solving.solve(problem, options, clock, on_progress))

@@ -9,7 +9,8 @@ import pytest
 import mipsched
 from mipsched.formulations.catalogue import formulation_for
 from mipsched.mine.checker.check import check
-from mipsched.mine.problem.problem import GeneralRows, Stages
+from mipsched.mine.problem.general import GeneralRows
+from mipsched.mine.problem.problem import Stages
 from mipsched.mine.slopes.precedence import Precedence
 from mipsched.scheduling.baselines import swarms
 from mipsched.scheduling.baselines.blocks import Blocks

@@ -121,7 +121,7 @@ def press_once():
     [
         ({"models": ["m01", "m4"]}, "Did you mean 'm04'"),
         ({"models": []}, "empty"),
-        ({"solvers": ["highs", "gurobi"]}, "--solver: 'gurobi' is not known"),
+        ({"solvers": ["highs", "simplex"]}, "--solver: 'simplex' is not known"),
         ({"methods": ["auto", "psoo"]}, "Did you mean 'pso'"),
         ({"cuts": 0}, "cannot be made"),
         ({"cuts": 2.5}, "whole number"),
@@ -158,10 +158,8 @@ def test_the_examples_constraint_binds_and_is_kept(iron, papers):
     def wet_periods(result):
         return result.schedule.period[iron.deposit.bench[result.schedule.block] >= 1]
 
-    model, events = runpy.run_path(EXAMPLE)["dewatering"](iron), []
-    result = mipsched.solve(iron, model, on_progress=events.append, **QUICK)
-    steps = [event.source for event in events]
-    assert "period bound" not in steps[: steps.index("solver")]  # that cannot see the added rows
+    result = mipsched.solve(iron, runpy.run_path(EXAMPLE)["dewatering"](iron), **QUICK)
+    assert result.notes[0].startswith("The engine took")
     assert wet_periods(papers.results[0]).min() < 3
     assert wet_periods(result).min() >= 3
 
