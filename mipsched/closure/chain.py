@@ -10,6 +10,7 @@ from mipsched.closure.program import Program, SideRows
 from mipsched.closure.rounding import Choice, Levels
 from mipsched.solvers.matrix import over_rows
 from mipsched.support.arrays import Bools, Floats, Ints
+from mipsched.support.kernels import in_place_kernel
 
 EARLIER, LATER = 0, 1
 # The fields of `Chain.rows`.
@@ -95,20 +96,19 @@ class Chains:
         program, sides = self.program, self.program.rows
         period, mode = start.period.astype(np.int16), start.mode.astype(np.int16)
         chosen, periods = program.with_modes(mode), program.periods + 1
-        worth, carried = np.pad(chosen.value[..., 0], ((0, 0), (0, 1))), chosen.usage[:, 0]
+        worth, carried = np.pad(chosen.value[..., 0], ((0, 0), (0, 1))), chosen.usage[:, 0].copy()
         rows = np.zeros((periods, SLOPE + 1, carried.shape[1]))
         rows[:-1, :TOTAL] = np.stack([sides.lower, sides.upper, sides.below, sides.above], axis=1)
         rows[:, TOTAL] = [carried[period == when].sum(axis=0) for when in range(periods)]
         rows[:-1, PRICE], rows[:, STIFFNESS] = prices * self.unit, 1.0
-        side = np.repeat(np.arange(2 * program.nodes, dtype=np.int32), np.diff(self._start))
-        in_the_way = period[side // 2] == period[self._neighbours]
-        blocked = np.bincount(side[in_the_way], minlength=2 * len(period))
+        blocked = np.zeros((len(period), 2), dtype=np.int32)
+        _count_in_the_way(self._start, self._neighbours, period, blocked)
         chain = Chain(
             start=self._start,
             neighbours=self._neighbours,
             node=self._node.copy(),
             period=period,
-            blocked=blocked.reshape(-1, 2).astype(np.int32),
+            blocked=blocked,
             worth=np.ascontiguousarray(worth),
             carried=np.ascontiguousarray(carried),
             rows=rows,
@@ -133,6 +133,13 @@ class Chains:
         return LevelCounts(nodes, rules.most_used, rules.most_descent, rules.reached)
 
 
+@in_place_kernel
+def _count_in_the_way(start: Ints, neighbours: Ints, period: Ints, blocked: Ints) -> None:
+    for side in range(len(start) - 1):
+        for arc in range(start[side], start[side + 1]):
+            blocked[side // 2, side % 2] += period[neighbours[arc]] == period[side // 2]
+
+
 def _counted_in(unit: Floats, program: Program) -> Program:
     if (unit == 1).all():
         return program
@@ -148,9 +155,12 @@ def keeps_hard_rows(rows: Floats) -> bool:
 
 def _typical_value(program: Program, typical_usage: Floats) -> Floats:
     """The mean size of a node's value at each period, never included."""
-    best = np.where(program.allowed[:, None], program.value, -np.inf).max(axis=2)
-    best[program.forbids(-best)] = 0.0
-    typical = np.abs(program.by_node(best)).mean(axis=0)
+    typical = np.zeros(program.periods)
+    for period in range(program.periods):  # one at a time, to spare a large mine's memory
+        best = program.value[:, period].max(axis=1, where=program.allowed, initial=-np.inf)
+        typical[period] = np.abs(
+            program.by_node(np.where(program.forbids(-best), 0.0, best))
+        ).mean()
     if not typical.any():  # only charges are at stake
         costs = np.stack([program.rows.below, program.rows.above]) * typical_usage
         typical = costs.max(axis=(0, 2), where=np.isfinite(costs), initial=0.0)

@@ -233,6 +233,8 @@ class Program:
 
     def with_modes(self, mode: Ints) -> "Program":
         """The program with one item and one mode a node, given each item's mode, and no links."""
+        if self.modes == 1 and len(mode) == self.nodes:
+            return replace(self, links=None)
         item = np.arange(len(mode))
         return replace(
             self,

@@ -37,8 +37,35 @@ class Graph(NamedTuple):
     def from_lists(cls, start: Ints, needs: Ints) -> "Graph":
         """The graph in which `v` needs `needs[start[v]:start[v + 1]]`."""
         nodes = np.arange(len(start) - 1, dtype=np.int32)
-        steps = needs - np.repeat(nodes, np.diff(start))
-        return cls(nodes, start.astype(np.int64), steps.astype(np.int32))
+        steps = np.repeat(nodes, np.diff(start))
+        return cls(
+            nodes, start.astype(np.int64), np.subtract(needs, steps, steps, casting="unsafe")
+        )
+
+    def within(self, nodes: Ints) -> "Graph":
+        """The graph of these nodes, which are in ascending order. Each must be its own kind."""
+        if len(nodes) == len(self.kind):
+            return self
+        number = np.full(len(self.kind), NONE, dtype=np.int32)
+        number[nodes] = np.arange(len(nodes))
+        start = np.zeros(len(nodes) + 1, dtype=np.int64)
+        steps = np.empty(np.diff(self.start)[nodes].sum(), dtype=np.int32)
+        _copy_arcs(self.start, self.step, nodes.astype(np.int32), number, start, steps)
+        return Graph(np.arange(len(nodes), dtype=np.int32), start, steps[: start[-1]])
+
+
+@in_place_kernel
+def _copy_arcs(
+    start: Ints, step: Ints, nodes: Ints, number: Ints, new_start: Ints, new_step: Ints
+) -> None:
+    arcs = 0
+    for new in range(len(nodes)):
+        for arc in range(start[nodes[new]], start[nodes[new] + 1]):
+            needed = number[nodes[new] + step[arc]]
+            if needed != NONE:
+                new_step[arcs] = needed - new
+                arcs += 1
+        new_start[new + 1] = arcs
 
 
 class _Forest(NamedTuple):

@@ -51,10 +51,10 @@ def round_by_priority(
     `priority` is a period, as expected from the relaxation. Nodes expected never are left out.
     """
     program, item = hardened(program), np.arange(len(program.node_of_item))
-    likely = priority[program.node_of_item].astype(int).clip(0, program.periods - 1)
-    mode = (
-        program.with_links_priced()[0].priced(prices)[item, likely].argmax(axis=1).astype(np.int32)
-    )
+    mode = np.zeros(len(item), dtype=np.int32)
+    if program.modes > 1:
+        likely = priority[program.node_of_item].astype(int).clip(0, program.periods - 1)
+        mode[:] = program.with_links_priced()[0].priced(prices)[item, likely].argmax(axis=1)
     usage = program.usage[item, mode]
     is_capacity = (usage >= 0).all(axis=0)
     room = np.where(is_capacity, program.rows.upper, np.inf)

@@ -28,6 +28,7 @@ from mipsched.scheduling import infeasibility
 from mipsched.scheduling.cuts.build import with_cuts
 from mipsched.scheduling.cuts.kept import with_cuts_for
 from mipsched.scheduling.duals import duals_of
+from mipsched.scheduling.large.shrinking import is_worth_shrinking, shrunk_first
 from mipsched.scheduling.options import SolveOptions
 from mipsched.scheduling.outcome import FREE_GAP, Outcome
 from mipsched.scheduling.proofs import ENGINE
@@ -119,15 +120,11 @@ def solve(
 
     # BLAS threads would only fight ours for the cores.
     with threadpool_limits(1, user_api="blas"), suppress(OutOfTime):
-        notes: list[str] = []
-        if origin is None and formulation.rules.by_cuts:
-            formulation.require_expressible(problem)
-            if on_progress and problem.cut_labels is None:
-                on_progress(Event(clock.wall.elapsed, None, None, None, "making cuts"))
-            problem, notes = with_cuts_for(
-                problem, settings, lambda each: in_cuts(formulation.view_of(each), clock)
-            )
-        aggregation = origin.aggregation if origin else aggregation_for(problem, formulation, clock)
+        aggregation, notes = (
+            (origin.aggregation, [])
+            if origin
+            else _prepared(problem, formulation, settings, clock, on_progress)
+        )
         search = Search(aggregation, formulation, settings, clock, on_progress)
         search.seconds["prepare"], search.notes = preparing.elapsed, notes
         if on_start:
@@ -142,6 +139,25 @@ def solve(
         with search.phase("explaining"):
             search.notes += _explain(search, clock)
     return outcome_of(search)
+
+
+def _prepared(
+    problem: Problem,
+    formulation: Formulation,
+    settings: SolveOptions,
+    clock: Clock,
+    on_progress: Callable[[Event], None] | None,
+) -> tuple[Aggregation, list[str]]:
+    """With notes on where its cuts came from."""
+    notes: list[str] = []
+    if formulation.rules.by_cuts and problem.cut_labels is None:
+        formulation.require_expressible(problem)
+        if on_progress:
+            on_progress(Event(clock.wall.elapsed, None, None, None, "making cuts"))
+        problem, notes = with_cuts_for(
+            problem, settings, lambda each: in_cuts(formulation.view_of(each), clock)
+        )
+    return aggregation_for(problem, formulation, clock), notes
 
 
 def _search(problem: Problem, method: Method, search: Search, clock: Clock) -> None:
@@ -166,6 +182,8 @@ def _run(method: Method, search: Search) -> None:
         after_the_past(search, search.past, partial(_run, method))
     elif search.problem.features & PERIOD_COSTS:
         resolve_name("mipsched.scheduling.fixed_costs.method:with_period_costs")(search, function)
+    elif method in (METHODS["auto"], METHODS["anneal"]) and is_worth_shrinking(search.aggregation):
+        shrunk_first(search, function)
     else:
         function(search)
 
@@ -180,6 +198,7 @@ def _solve_without_width(problem: Problem, search: Search, clock: Clock) -> None
     if problem.window is None or not is_ours or search.settings.relax or clock.expired:
         return
     allowed = min(clock.remaining, _FREE_SHARE * search.settings.budget)
+    kept = search.settings.cuts_from
     settings = replace(
         search.settings.for_inner_search(allowed),
         model=search.formulation.name,
@@ -187,6 +206,7 @@ def _solve_without_width(problem: Problem, search: Search, clock: Clock) -> None
         gap=min(FREE_GAP, search.settings.gap),
         strengthen=None,
         solver_log=None,
+        cuts_from=kept and replace(kept, window=None),
     )
     with search.phase("without the width"):
         free = solve(replace(problem, window=None), settings, clock.within(allowed))

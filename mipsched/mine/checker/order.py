@@ -3,39 +3,58 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy import sparse
 
 from mipsched.mine.checker.breach import TOLERANCE, Breach
 from mipsched.mine.problem.aggregation import Rules
 from mipsched.mine.problem.problem import Problem
 from mipsched.mine.problem.schedule import Schedule
-from mipsched.support.arrays import Bools, Floats, Ints
+from mipsched.support.arrays import Bools, Ints
 
 
 def order_breaches(problem: Problem, schedule: Schedule, rules: Rules) -> Iterator[Breach]:
     ids, periods = problem.ids, problem.periods
-    mined = np.zeros((problem.blocks, periods))
-    np.add.at(mined, (schedule.block, schedule.period), schedule.fraction)
-    done = mined.cumsum(axis=1)
+    entries = schedule.fraction, (schedule.block, schedule.period)
+    mined = sparse.csr_array(entries, (problem.blocks, periods))
+    block, done = np.repeat(np.arange(problem.blocks), np.diff(mined.indptr)), mined.sum(axis=1)
+
+    def count(is_counted: Bools) -> Ints:
+        """[block]: in how many of its periods something is so."""
+        return np.bincount(block[is_counted], minlength=problem.blocks)
 
     def blocks(limit: str, wrong: Bools, what: str) -> Iterator[Breach]:
         return _first(limit, wrong, lambda block: f"block {ids[block]} {what}")
 
-    yield from blocks("reserve", done[:, -1] > 1 + TOLERANCE, "is mined more than once")
+    yield from blocks("reserve", done > 1 + TOLERANCE, "is mined more than once")
     if problem.mine_all:
-        yield from blocks("mine_all", done[:, -1] < 1 - TOLERANCE, "is left in the ground")
+        yield from blocks("mine_all", done < 1 - TOLERANCE, "is left in the ground")
     if not rules.divisible:
-        partial = np.abs(mined - mined.round()).max(axis=1) > TOLERANCE
+        partial = count(np.abs(mined.data - mined.data.round()) > TOLERANCE) > 0
         yield from blocks("whole blocks", partial, "is not mined whole in one period")
     if (most := problem.max_cut_periods) is not None:
-        spread = (mined > TOLERANCE).sum(axis=1) > most
+        spread = count(mined.data > TOLERANCE) > most
         yield from blocks("max_cut_periods", spread, f"is mined in more than {most} period(s)")
     if rules.by_cuts:
         yield from blocks("cuts", _apart_from_cut(problem, mined), "is not mined with its cut")
     yield from _destination_breaches(problem, schedule, rules)
     if rules.slopes:
-        start, finish = (done <= TOLERANCE).sum(axis=1), (done < 1 - TOLERANCE).sum(axis=1)
+        start, finish = _starts_and_finishes(mined)
         yield from _slope_breaches(problem, start, finish)
         yield from _stage_breaches(problem, start, finish)
+
+
+def _starts_and_finishes(mined: sparse.csr_array) -> tuple[Ints, Ints]:
+    """[block]: the period in which it is begun, and completed; the number of periods for never."""
+    blocks, periods = mined.shape
+    by_period, done = mined.tocsc(), np.zeros(blocks)
+    start, finish = np.full((2, blocks), periods, dtype=np.int32)
+    for period in range(periods):
+        entries = slice(*by_period.indptr[period : period + 2])
+        block = by_period.indices[entries]
+        done[block] += by_period.data[entries]
+        start[block[(done[block] > TOLERANCE) & (start[block] == periods)]] = period
+        finish[block[(done[block] >= 1 - TOLERANCE) & (finish[block] == periods)]] = period
+    return start, finish
 
 
 def _first(limit: str, wrong: Bools, describe: Callable[[int], str]) -> Iterator[Breach]:
@@ -45,10 +64,10 @@ def _first(limit: str, wrong: Bools, describe: Callable[[int], str]) -> Iterator
         yield Breach(limit, f"{limit}: {describe(int(wrong.argmax()))}{others}")
 
 
-def _apart_from_cut(problem: Problem, mined: Floats) -> Bools:
+def _apart_from_cut(problem: Problem, mined: sparse.csr_array) -> Bools:
     assert problem.cut_labels is not None
     _, first_block, cut = np.unique(problem.cut_labels, return_index=True, return_inverse=True)
-    return np.abs(mined - mined[first_block[cut]]).max(axis=1) > TOLERANCE
+    return (abs(mined - mined[first_block[cut]]) > TOLERANCE).sum(axis=1) > 0
 
 
 def _destination_breaches(problem: Problem, schedule: Schedule, rules: Rules) -> Iterator[Breach]:
@@ -63,8 +82,9 @@ def _destination_breaches(problem: Problem, schedule: Schedule, rules: Rules) ->
         refused &= destination == 0
     yield from _first("destinations", refused, lambda row: f"{sent(row)}, which does not take it")
     if not rules.splits:
-        shares = np.zeros(problem.allowed.shape)
-        np.add.at(shares, (block, destination), schedule.fraction)
+        slots = block * len(problem.destinations) + destination
+        shares = np.bincount(slots, schedule.fraction, problem.allowed.size)
+        shares = shares.reshape(problem.allowed.shape)
         split = real & ((shares > TOLERANCE).sum(axis=1) > 1)[block]
         yield from _first("destinations", split, lambda row: f"{sent(row)} only in part")
     if problem.ore is not None and rules.destination_by == "ore":
@@ -75,7 +95,7 @@ def _destination_breaches(problem: Problem, schedule: Schedule, rules: Rules) ->
 
 
 def _slope_breaches(problem: Problem, start: Ints, finish: Ints) -> Iterator[Breach]:
-    block, predecessor = problem.precedence.arcs()
+    block, predecessor = problem.precedence.arcs_from(start < problem.periods)
 
     def describe(arc: int) -> str:
         return (

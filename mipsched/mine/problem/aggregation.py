@@ -17,6 +17,7 @@ from mipsched.support.errors import InputError
 
 Name = int | str  # of a unit or lot: a block's id or a cut's label
 NO_BENCH = -1
+_LOTS_AT_ONCE = 50_000  # so that a large mine's values are not held twice
 _NOISE = 2e-6  # solvers accept a binary this far from whole, and shares inherit the error
 
 
@@ -117,7 +118,9 @@ class Aggregation:
         value = np.zeros((len(self.unit_of_lot), problem.periods, len(problem.destinations)))
         for cash in problem.cash:
             amount = np.where(self.allowed, self.by_lot(problem.expected(cash.amount)), 0.0)
-            value += amount[:, None, :] * (cash.rate * problem.discount)[:, None]
+            for first in range(0, len(value), _LOTS_AT_ONCE):
+                lots = slice(first, first + _LOTS_AT_ONCE)
+                value[lots] += amount[lots, None, :] * (cash.rate * problem.discount)[:, None]
         return value
 
     def schedule(self, share: Floats) -> Schedule:
@@ -211,7 +214,8 @@ def aggregate(problem: Problem, rules: Rules) -> Aggregation:
     unit_of_lot = np.concatenate([np.zeros(lots, int), np.arange(len(labels), len(names))])
     unit_of_lot[lot_of_block] = unit_of_block
     allowed = np.zeros((len(unit_of_lot), len(problem.destinations)), dtype=bool)
-    np.logical_or.at(allowed, lot_of_block, open_to)
+    block, destination = np.nonzero(open_to)
+    allowed[lot_of_block[block], destination] = True
     allowed[lots:, 0] = True
     destination_taken = np.where(open_to, np.arange(open_to.shape[1]), open_to.argmax(1)[:, None])
     return Aggregation(

@@ -55,6 +55,12 @@ class Precedence:
         """Every arc, as two arrays of equal length: blocks, and the blocks that they need."""
         return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.start)), self.needs
 
+    def arcs_from(self, blocks: Bools) -> tuple[Ints, Ints]:
+        """As `arcs`, but only those of these blocks."""
+        degree = np.diff(self.start)
+        tails = np.repeat(np.flatnonzero(blocks).astype(np.int32), degree[blocks])
+        return tails, self.needs[np.repeat(blocks, degree)]
+
     def matrix(self) -> sparse.csr_array:
         present = np.ones(len(self.needs), dtype=bool)
         return sparse.csr_array((present, self.needs, self.start), (self.size, self.size))
@@ -66,7 +72,10 @@ class Precedence:
 
     def restricted(self, keep: Bools) -> "Precedence":
         """The arcs among the blocks kept, renumbered."""
-        return self._from_matrix(self.matrix()[keep][:, keep])
+        number, (block, predecessor) = np.cumsum(keep, dtype=np.int32) - 1, self.arcs_from(keep)
+        inside = keep[predecessor]
+        start = np.searchsorted(number[block[inside]], np.arange(keep.sum() + 1, dtype=np.int32))
+        return Precedence(start.astype(np.int64), number[predecessor[inside]])
 
     def contracted(self, group: Ints) -> "Precedence":
         """The graph of groups, in which one needs another if any of its blocks does."""

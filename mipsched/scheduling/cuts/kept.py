@@ -20,9 +20,7 @@ _DEPEND_ON_PRICES = (
 def with_cuts_for(
     problem: Problem, settings: SolveOptions, build: Callable[[Problem], Problem]
 ) -> tuple[Problem, list[str]]:
-    """The problem with its cuts, and notes on where those came from."""
-    if problem.cut_labels is not None:
-        return problem, []
+    """A problem that names no cuts, with cuts, and notes on where those came from."""
     known, notes = np.full(problem.blocks, _NO_CUT), []
     if settings.cuts_from is not None:
         known = _by_id(problem, build(settings.cuts_from))

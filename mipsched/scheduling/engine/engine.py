@@ -30,7 +30,7 @@ from mipsched.scheduling.engine.program import (
 )
 from mipsched.scheduling.engine.starts import choice_of
 from mipsched.scheduling.search import Search, anneal_round
-from mipsched.support.arrays import Ints
+from mipsched.support.arrays import Floats, Ints
 from mipsched.support.clock import Clock
 
 ANNEALING_KEEPS = BASIC.union(
@@ -125,7 +125,7 @@ class Engine:
     def round(self) -> None:
         search, relaxed = self._search, self.relaxation.shares
         with search.phase("rounding"):
-            if relaxed is not None and self.relaxation.feasible:
+            if relaxed is not None and self.relaxation.feasible and self._may_be_schedule(relaxed):
                 # Now and then the relaxation's solution is a schedule; the checker decides.
                 search.offer(self.reduced.schedule(relaxed), "relaxation")
             choice = self._rounded
@@ -133,6 +133,12 @@ class Engine:
         if search.start is not None:
             with search.phase("rounding"):
                 self._begin_from(search.start)
+
+    def _may_be_schedule(self, shares: Floats) -> bool:
+        in_all = self.program.by_period(shares)
+        return self._search.aggregation.rules.divisible or np.allclose(
+            in_all, in_all.round(), 0, 1e-5
+        )
 
     def _begin_from(self, start: Schedule) -> None:
         """Take the start as it is if it keeps the rows, or else refill the periods in its order."""
@@ -143,7 +149,7 @@ class Engine:
         priority = given.period + 0.9 * within_period / (self.program.periods + 1)
         refilled = round_by_priority(slices.program, priority, self.relaxation.prices, self._levels)
         for choice in (given, refilled):
-            checked = search.offer(self._coarse.schedule(slices.shares(choice)), "start")
+            checked = search.offer(self._schedule(choice), "start")
             if checked.feasible:
                 self.keep(choice, checked.objective, "start")
                 self._annealer.adopt(choice, self.relaxation.prices)
@@ -184,10 +190,15 @@ class Engine:
     def _offer(self, choice: Choice, source: str) -> None:
         search, (first, last) = self._search, self._slices.span(choice)
         self.guide = self.reduced.periods(first)
-        search.offer(self._coarse.schedule(self._slices.shares(choice)), source)
+        search.offer(self._schedule(choice), source)
         if self._has_shares and source != "rounding":
             reduced = replace(self.reduced, program=self.program)
             shares.share_out(search, reduced, first, last, self._may_spread)
+
+    def _schedule(self, choice: Choice) -> Schedule:
+        if self._slices.count == 1:
+            return self._coarse.whole_schedule(choice)
+        return self._coarse.schedule(self._slices.shares(choice))
 
     @property
     def _most_sweeps(self) -> int:

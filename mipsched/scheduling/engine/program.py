@@ -9,7 +9,7 @@ import numpy as np
 from mipsched.closure.narrowing import exact_closure
 from mipsched.closure.program import Program, SideRows
 from mipsched.closure.pseudoflow import Graph
-from mipsched.closure.rounding import Levels
+from mipsched.closure.rounding import Choice, Levels
 from mipsched.mine.problem.aggregation import Aggregation
 from mipsched.mine.problem.features import BASIC, STANDARD, Feature
 from mipsched.mine.problem.problem import Limit, Problem
@@ -28,7 +28,7 @@ MAY_DROP_WITH = frozenset(
     | {Feature.REALIZATIONS, Feature.VARYING_PRICES, Feature.PUSHBACKS}
     | {Feature.CUT_SPANS, Feature.ACTIVE_BENCHES}
 )
-_BYTES_A_SLOT = 130  # roughly: the closure's forest, the partition, and their temporaries
+BYTES_A_SLOT = 130  # roughly: the closure's forest, the partition, and their temporaries
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,11 @@ class Reduced:
         every[self.kept[self.aggregation.unit_of_lot]] = shares
         return self.aggregation.schedule(every)
 
+    def whole_schedule(self, choice: Choice) -> Schedule:
+        mode = np.zeros(len(self.aggregation.unit_of_lot), dtype=np.int32)
+        mode[self.kept[self.aggregation.unit_of_lot]] = choice.mode
+        return self.aggregation.whole_schedule(self.periods(choice.period), mode)
+
 
 def reduced_program(aggregation: Aggregation, may_drop: bool = True) -> Reduced:
     program, kept = program_of(aggregation), np.ones(aggregation.units, dtype=bool)
@@ -68,7 +73,7 @@ def levels_of(aggregation: Aggregation, kept: Bools | None = None) -> Levels | N
     return Levels(bench, most_used, most_descent, problem.earlier.benches_opened)
 
 
-def program_of(aggregation: Aggregation) -> Program:
+def program_of(aggregation: Aggregation, bytes_a_slot: int = BYTES_A_SLOT) -> Program:
     """Units are nodes, lots are items and destinations are modes.
 
     A feature that is not in `EXPRESSES` is left out. `RELAXES` says if the bound holds even so.
@@ -76,7 +81,7 @@ def program_of(aggregation: Aggregation) -> Program:
     problem = aggregation.problem
     slots = len(aggregation.unit_of_lot) * problem.periods * len(problem.destinations)
     require_memory(
-        slots * _BYTES_A_SLOT,
+        slots * bytes_a_slot,
         f"Scheduling {problem.blocks:,} blocks over {problem.periods} periods",
         'Try schedule.within = "ultimate_pit", mining cuts (--model m04), or fewer periods.',
     )

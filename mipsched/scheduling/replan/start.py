@@ -21,7 +21,7 @@ def begin_from_start(search: Search) -> None:
         if broken := search.past.breaches(search.aggregation):
             search.notes.append(
                 f"The start breaks a rule within its {periods} fixed period(s): {broken[0]}. Fix "
-                "fewer periods, or ease that rule for them."
+                "fewer periods, ease that rule for them, or choose a model without it."
             )
             search.prove(-math.inf, "start")
             return
