@@ -89,14 +89,18 @@ class Chains:
         self._node["measures"] = ((used > 0) * np.arange(1, used.shape[1] + 1)).max(1, initial=0)
         choosers = np.flatnonzero(program.allowed.sum(axis=1) > 1)
         self._choosers = np.column_stack([choosers, program.node_of_item[choosers]])
+        # Only a change of mode writes to these, so without one a large mine's chains share them.
+        self._unchanging: tuple[Floats, Floats] | None = None
+        if program.modes == 1:
+            self._unchanging = self._worth_and_usage(np.zeros(len(program.allowed), np.int16))
 
     def begin(
         self, start: Choice, prices: Floats, cone_size: int
     ) -> tuple[Chain, Modes, LevelCounts, Best]:
         program, sides = self.program, self.program.rows
         period, mode = start.period.astype(np.int16), start.mode.astype(np.int16)
-        chosen, periods = program.with_modes(mode), program.periods + 1
-        worth, carried = np.pad(chosen.value[..., 0], ((0, 0), (0, 1))), chosen.usage[:, 0].copy()
+        periods = program.periods + 1
+        worth, carried = self._unchanging or self._worth_and_usage(mode)
         rows = np.zeros((periods, SLOPE + 1, carried.shape[1]))
         rows[:-1, :TOTAL] = np.stack([sides.lower, sides.upper, sides.below, sides.above], axis=1)
         rows[:, TOTAL] = [carried[period == when].sum(axis=0) for when in range(periods)]
@@ -109,8 +113,8 @@ class Chains:
             node=self._node.copy(),
             period=period,
             blocked=blocked,
-            worth=np.ascontiguousarray(worth),
-            carried=np.ascontiguousarray(carried),
+            worth=worth,
+            carried=carried,
             rows=rows,
             tolerance=np.zeros(periods),
             draws=-np.log((np.arange(DRAWS) + 0.5) / DRAWS),
@@ -123,6 +127,12 @@ class Chains:
         value = np.array([worth[np.arange(len(period)), period].sum(), -np.inf])
         best = Best(value, period.copy(), mode.copy())
         return chain, modes, self._count_levels(period), best
+
+    def _worth_and_usage(self, mode: Ints) -> tuple[Floats, Floats]:
+        """[node, period], with a last period for never; and [node, measure]."""
+        chosen = self.program.with_modes(mode)
+        worth = np.pad(chosen.value[..., 0], ((0, 0), (0, 1)))
+        return np.ascontiguousarray(worth), np.array(chosen.usage[:, 0], order="C")
 
     def _count_levels(self, period: Ints) -> LevelCounts:
         level, rules = self._node["level"], self._levels

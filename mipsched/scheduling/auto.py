@@ -126,7 +126,7 @@ class _Team:
     def _work_on_bound(self) -> None:
         clock = self._clock
         self._benches.lower_bound(clock.within(0.5 * clock.remaining))
-        self._periods.lower_bound(clock.within(0.3 * clock.remaining))
+        self._periods.lower_bound(clock.within(self._periods.first_share * clock.remaining))
         if self._is_small:
             # What follows is slow, and the solver gains from a good start.
             if self._periods.can_dive or self._search.settings.cores == 1:

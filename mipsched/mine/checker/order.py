@@ -95,11 +95,13 @@ def _destination_breaches(problem: Problem, schedule: Schedule, rules: Rules) ->
 
 
 def _slope_breaches(problem: Problem, start: Ints, finish: Ints) -> Iterator[Breach]:
-    block, predecessor = problem.precedence.arcs_from(start < problem.periods)
+    is_begun = start < problem.periods
+    finish, start = (when.astype(np.min_scalar_type(problem.periods)) for when in (finish, start))
+    block, predecessor = problem.precedence.arcs_from(is_begun)
 
     def describe(arc: int) -> str:
         return (
-            f"block {problem.ids[block[arc]]} starts in period {start[block[arc]] + 1}, "
+            f"block {problem.ids[block[arc]]} starts in period {int(start[block[arc]]) + 1}, "
             f"before block {problem.ids[predecessor[arc]]} is finished"
         )
 

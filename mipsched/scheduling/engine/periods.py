@@ -49,6 +49,8 @@ class Periods:
         self._by_knapsacks = may_bound and bool(rent_for_bound(program, prices).any())
         self._by_blends = may_bound and bool(prices[~program.is_capacity].any())
         self.can_bound = self._by_knapsacks or self._by_blends
+        # Of the time, for a first bound. Knapsacks give most of theirs within a few branches.
+        self.first_share = 0.3 if self._by_blends else 0.05
         self.can_dive = (
             is_whole
             and program.links is None

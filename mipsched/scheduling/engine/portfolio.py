@@ -40,15 +40,20 @@ class Portfolio:
     def run(self, clock: Clock, with_bound: bool) -> None:
         """Only one core at a time may run `with_bound`."""
         tactics = [_Tactic(self._lower_bound, 0.5)] if with_bound else []
-        # With a row for each realization, exchanges are slow, and long coolings do best.
-        is_uncertain = self._search.problem.scenarios > 1
-        tactics += [
-            _Tactic(self._dive, _LEAST_WEIGHT if is_uncertain else 2.0),
-            _Tactic(self._sweep_windows, _LEAST_WEIGHT if is_uncertain else 1.0),
-            _Tactic(self._anneal, _MOST_WEIGHT, _MOST_WEIGHT)
-            if is_uncertain
-            else _Tactic(self._anneal, 1.0),
-        ]
+        if self._search.problem.scenarios > 1:
+            # With a row for each realization, exchanges are slow, and long coolings do best.
+            tactics += [
+                _Tactic(self._dive, _LEAST_WEIGHT),
+                _Tactic(self._sweep_windows, _LEAST_WEIGHT),
+                _Tactic(self._anneal, _MOST_WEIGHT, least=_MOST_WEIGHT),
+            ]
+        else:
+            # Once every tactic fails most of the time, the rare large gains come from dives.
+            tactics += [
+                _Tactic(self._dive, 2.0, least=1.0),
+                _Tactic(self._sweep_windows, 1.0),
+                _Tactic(self._anneal, 1.0),
+            ]
         while clock.remaining > LEAST_SECONDS + 2 * self._search.check_seconds:
             tactic, step = min(tactics, key=lambda tactic: tactic.debt), clock.within()
             factor = 2.0 if tactic.run(step) else 0.6

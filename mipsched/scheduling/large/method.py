@@ -120,7 +120,7 @@ class _NestedPits:
                     self._keep(result.best, result.value, "annealing")
             if once or step.expired:
                 return
-            sweeps = np.inf if 8 * step.elapsed > clock.remaining else 4 * sweeps
+            sweeps = np.inf if 16 * step.elapsed > clock.remaining else 4 * sweeps
 
     def _keep(self, choice: Choice, value: float, source: str) -> None:
         if value > self._best_value:
