@@ -44,3 +44,10 @@ def test_mypy_finds_the_marked_faults_in_a_users_script_and_no_others(tmp_path):
     command = [sys.executable, "-m", "mypy", str(script)]  # the usual options share its cache
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize("name", ["solve", "build", "check", "risk", "realizations", "compare"])
+def test_a_path_in_place_of_a_problem_is_told_to_load_it(name):
+    schedule = ["schedule.csv"] if name in ("check", "risk") else []
+    with pytest.raises(mipsched.InputError, match=r"mipsched\.load"):
+        getattr(mipsched, name)("plan.toml", *schedule)

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from mipsched.closure.program import SideRows
 from mipsched.closure.pseudoflow import Closures
-from mipsched.closure.subgraph import MOST_CONES, Subgraph
+from mipsched.closure.subgraph import Subgraph
 from mipsched.solvers.lp import solve_lp
 from mipsched.solvers.matrix import Matrix
 from mipsched.support.arrays import Bools, Floats, Ints
@@ -76,13 +76,9 @@ class _Region:
         return self._column(taken, prices, self._priced(prices))
 
     def split_at(self, shell: Bools, prices: Floats, random: np.random.Generator) -> int:
-        """Of a sample of the shell, the node that seems to cost most both to take and to leave."""
         shell, weight = shell[self._nodes], self._by_node(self._priced(prices))
-        sample = random.permutation(np.flatnonzero(shell))[:MOST_CONES]
-        above, below = self.graph.cone_sums(sample, weight, shell)
-        least = 1e-9 * np.abs(weight[shell]).sum()
-        costs = np.maximum(-above, least) * np.maximum(below, least)
-        return int(self._nodes[sample[costs.argmax()]])
+        tie = 1e-9 * np.abs(weight[shell]).sum()
+        return int(self._nodes[self.graph.splitting_node(shell, weight, tie, random)])
 
     def _priced(self, prices: Floats) -> Floats:
         return self._items.value - self._items.usage @ prices

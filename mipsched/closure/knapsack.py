@@ -11,7 +11,7 @@ from itertools import count
 
 import numpy as np
 
-from mipsched.closure.subgraph import MOST_CONES, Subgraph
+from mipsched.closure.subgraph import Subgraph
 from mipsched.support.arrays import Bools, Floats
 from mipsched.support.clock import Clock
 
@@ -133,11 +133,8 @@ class Knapsack:
             inner, outer = (middle, outer) if load @ middle <= room else (inner, middle)
 
     def _splitting_node(self, problem: _Subproblem) -> int:
-        """Of a sample of the shell, the node that seems to cost most both to take and to leave."""
-        sample = self._random.permutation(np.flatnonzero(problem.shell))[:MOST_CONES]
         margin = self._gain - problem.multiplier * self._load
-        above, below = self._graph.cone_sums(sample, margin, problem.shell)
-        return int(sample[np.argmax(np.maximum(-above, self._tie) * np.maximum(below, self._tie))])
+        return self._graph.splitting_node(problem.shell, margin, self._tie, self._random)
 
 
 def _work_a_closure(graph: Subgraph) -> float:

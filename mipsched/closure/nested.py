@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mipsched.closure.program import ROOM
 from mipsched.closure.pseudoflow import Closures, Graph
 from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.clock import Clock, OutOfTime
 
 _TIE = 1e-9  # of a shell's gains
-_ROOM = 1 + 2e-6  # the checker lets a limit be missed by a millionth
 
 
 @dataclass(eq=False)
@@ -41,7 +41,7 @@ class NestedBound:
         self, graph: Graph, value: Floats, usage: Floats, capacity: Floats, discount: Floats
     ) -> None:
         self._graph, self._amounts = graph, np.vstack([value, usage])
-        self._so_far, self._weight = capacity.cumsum(axis=0) * _ROOM, -np.diff(discount, append=0.0)
+        self._so_far, self._weight = capacity.cumsum(axis=0) * ROOM, -np.diff(discount, append=0.0)
         nothing, everything = np.zeros(len(self._amounts)), self._amounts.sum(axis=1)
         nodes, self._lock = np.arange(len(value), dtype=np.int32), threading.Lock()
         self._shells = [_Shell(each, nodes, nothing, everything) for each in range(len(usage))]

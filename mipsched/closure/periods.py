@@ -11,12 +11,11 @@ from collections.abc import Callable
 import numpy as np
 
 from mipsched.closure.knapsack import Knapsack
-from mipsched.closure.program import Program
+from mipsched.closure.program import ROOM, Program
 from mipsched.closure.subgraph import Subgraph
 from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.clock import Clock
 
-_LEEWAY = 2e-6  # the bound also covers solutions that miss a capacity only by rounding
 _LEAST_RENT = 0.1
 _FIRST_LOOK = 60  # branches
 
@@ -37,8 +36,7 @@ class Knapsacks:
         item, mode = np.arange(len(program.allowed)), program.allowed.argmax(axis=1)
         self.usage = program.by_node(program.usage[item, mode])
         self.capacity = np.where(program.is_capacity, program.rows.upper, 0.0)
-        at_period = program.by_node(program.priced(prices).max(axis=2))
-        self.margin = -np.diff(at_period.T, axis=0, append=0.0)  # [period, node]: taken by then
+        self.margin = program.margins(prices)
 
 
 def rent_for_bound(program: Program, prices: Floats) -> Floats:
@@ -72,7 +70,7 @@ class PeriodKnapsack:
         capacity: Floats,
         random: np.random.Generator,
         clock: Clock,
-        leeway: float = 1e-10,
+        stretch: float = 1 + 1e-10,
     ) -> None:
         rent = knapsacks.rent[period]
         load, room = knapsacks.usage @ rent, float(capacity @ rent)
@@ -80,7 +78,7 @@ class PeriodKnapsack:
         free = (allowed & ~taken)[knapsacks.order]
         self._taken, self._nodes = taken, knapsacks.order[free]
         self._offset = float(gain @ taken) - room
-        left = max(0.0, room * (1 + leeway) - load @ taken)
+        left = max(0.0, room * stretch - load @ taken)
         self._knapsack = Knapsack(
             knapsacks.graph.within(free), gain[self._nodes], load[self._nodes], left, random, clock
         )
@@ -128,7 +126,7 @@ class PeriodBound:
             taken, allowed = program.latest <= period, program.earliest <= period
             solved.append(
                 PeriodKnapsack(
-                    knapsacks, period, taken, allowed, so_far[period], self._random, clock, _LEEWAY
+                    knapsacks, period, taken, allowed, so_far[period], self._random, clock, ROOM
                 )
             )
         reported, at_last_look, next_look = np.inf, self._bound, 2 * self._branches + _FIRST_LOOK

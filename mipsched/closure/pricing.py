@@ -37,8 +37,7 @@ class Pricing:
         best closures are worth no more than nested ones. Few are needed, as periods go first.
         """
         program = self._program
-        at_period = program.by_node(program.priced(prices).max(axis=2))
-        weight = -np.diff(at_period.T, axis=0, append=0.0)
+        weight = program.margins(prices)
         closures = Closures(self._layers, self._is_free)
         closures.solve(weight.ravel(), clock)
         closures.add_arcs(self._graph)

@@ -13,6 +13,7 @@ from mipsched.support.arrays import Bools, Floats, Ints
 # A total may miss its bound by this share of itself, plus this many of its measure's
 # `Program.counting_unit`, and still meet it.
 MISS_SHARE, MISS_AMOUNT = 1e-9, 1e-7
+ROOM = 1 + 2e-6  # on a capacity in a bound, since the checker lets it be missed by a millionth
 _USUAL_USAGE = 1e-3, 1e9
 _OVERSIZED = 1e3  # times the largest bound on its measure
 _ROUNDING = 1e-7  # of the terms of a reduced cost
@@ -223,6 +224,10 @@ class Program:
         charge = self.usage.reshape(items * modes, measures) @ prices.T
         charge[~self.allowed.ravel()] = np.inf
         return self.value - charge.reshape(items, modes, self.periods).transpose(0, 2, 1)
+
+    def margins(self, prices: Floats) -> Floats:
+        """[period, node]: what being taken by then earns at these prices, in the best modes."""
+        return -np.diff(self.by_node(self.priced(prices).max(axis=2)).T, axis=0, append=0.0)
 
     def with_links_priced(self) -> tuple["Program", float]:
         """A relaxation in which the links are in the values, and what to add to a bound on it."""

@@ -44,6 +44,14 @@ class Subgraph:
         """Two masks: the node with all that it needs, and the node with all that need it."""
         return self._masks(np.array([node]), np.ones(self.size, dtype=bool)) > 0
 
+    def splitting_node(
+        self, shell: Bools, weight: Floats, tie: float, random: np.random.Generator
+    ) -> int:
+        """Of a sample of the shell, the node that seems to cost most both to take and to leave."""
+        sample = random.permutation(np.flatnonzero(shell))[:MOST_CONES]
+        above, below = self.cone_sums(sample, weight, shell)
+        return int(sample[np.argmax(np.maximum(-above, tie) * np.maximum(below, tie))])
+
     def cone_sums(self, nodes: Ints, amount: Floats, active: Bools) -> Floats:
         """For each of these nodes, `amount` summed over the active part of its two cones."""
         masks = np.ascontiguousarray(self._masks(nodes, active)[:, active], dtype="<u8")

@@ -20,7 +20,7 @@ from mipsched.mine.problem.features import BASIC, STANDARD, Feature
 from mipsched.mine.problem.general import GeneralRows
 from mipsched.mine.problem.problem import FixedCost, Outlays, Problem, Stages
 from mipsched.mine.slopes.precedence import Precedence
-from mipsched.scheduling import auto, infeasibility, solve
+from mipsched.scheduling import auto, infeasibility, methods, solve
 from mipsched.scheduling.engine import engine, inequalities, periods, program, shares, timing
 from mipsched.scheduling.goal import bound as goal_bound
 from mipsched.scheduling.options import SolveOptions
@@ -80,10 +80,10 @@ def teach(monkeypatch):
                 monkeypatch.setattr(module, name, getattr(module, name) | {UNKNOWN})
         if but != "methods":
             for table in (
-                solve.METHODS,
-                solve._RISK_METHODS,
-                solve._GOAL_METHODS,
-                solve._PILE_METHODS,
+                methods.METHODS,
+                methods._RISK_METHODS,
+                methods._GOAL_METHODS,
+                methods._PILE_METHODS,
             ):
                 for name, method in table.items():
                     taught = method._replace(handles=method.handles | {UNKNOWN})
@@ -163,10 +163,10 @@ def test_other_grades_and_classes_keep_the_features():
 
 @pytest.mark.parametrize(
     ("changes", "method"),
-    [(GOAL if method == "kumral" else {}, method) for method in solve.METHODS]
-    + [(CVAR, method) for method in solve._RISK_METHODS]
-    + [(GOAL, method) for method in solve._GOAL_METHODS]
-    + [(PILE, method) for method in solve._PILE_METHODS],
+    [(GOAL if method == "kumral" else {}, method) for method in methods.METHODS]
+    + [(CVAR, method) for method in methods._RISK_METHODS]
+    + [(GOAL, method) for method in methods._GOAL_METHODS]
+    + [(PILE, method) for method in methods._PILE_METHODS],
 )
 def test_each_method_refuses(changes, method, teach):
     teach(but="methods")

@@ -15,6 +15,7 @@ from mipsched.mine.problem.general import GeneralRows
 from mipsched.mine.problem.stockpile import Stockpile
 from mipsched.mine.slopes.precedence import Precedence
 from mipsched.support.arrays import Bools, Floats, Ints
+from mipsched.support.errors import InputError
 from mipsched.support.markup import card
 
 
@@ -286,3 +287,11 @@ def best_values(values: Floats) -> Floats:
     """Each block's best value. One that may go nowhere costs more than all others earn."""
     best = values.max(axis=1)
     return np.where(best > -np.inf, best, -1 - 2 * best[best > 0].sum())
+
+
+def require_problem(given: object) -> None:
+    if not isinstance(given, Problem):
+        raise InputError(
+            f"problem: expected a mine, but got a {type(given).__name__}. "
+            "Read the plan with `mipsched.load` first."
+        )

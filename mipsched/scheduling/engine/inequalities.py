@@ -13,11 +13,11 @@ from scipy import sparse
 
 from mipsched.closure.decomposition import Decomposition
 from mipsched.closure.lags import LaggedDecomposition, lags_of, within_reach
-from mipsched.closure.program import NodeRows, Program
+from mipsched.closure.program import ROOM, NodeRows, Program
 from mipsched.closure.rounding import Levels
 from mipsched.mine.problem.aggregation import Aggregation
 from mipsched.mine.problem.features import STANDARD, Feature
-from mipsched.scheduling.engine.timing import ROUNDING, Capacities, graph_of
+from mipsched.scheduling.engine.timing import Capacities, graph_of
 from mipsched.support.arrays import Floats
 from mipsched.support.clock import Clock
 
@@ -136,7 +136,7 @@ class _Separator:
     def broken_by(self, by_period: Floats) -> NodeRows | None:
         """Rows that cut off these shares [node, period], in which start nodes come last."""
         units, (nodes, periods) = len(self._above), by_period.shape
-        so_far = self._capacities.upper.cumsum(axis=0) * ROUNDING
+        so_far = self._capacities.upper.cumsum(axis=0) * ROOM
         rows, bounds = [], []
         for period, measure in np.argwhere(np.isfinite(so_far) & (so_far > 0)):
             # Counting less of a unit keeps the rows valid, and their coefficients near 1.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mipsched.closure.program import Program
+from mipsched.closure.program import ROOM, Program
 from mipsched.mine.problem.aggregation import Aggregation
 from mipsched.mine.problem.features import STANDARD, Feature
 from mipsched.mine.slopes.precedence import Precedence
@@ -13,7 +13,6 @@ from mipsched.support.arrays import Floats, Ints
 # No schedule starts a unit outside its window.
 VALID_WITH = STANDARD | {Feature.MIN_WIDTH, Feature.GENERAL_COSTS}
 MOST_UNITS = 25_000  # cones take a bit for each pair of units
-ROUNDING = 1 + 2e-6  # the checker lets a limit be missed by a millionth
 _CANCELLING = 1e-12  # of a total: the error in what is left when nearly all is taken from it
 
 
@@ -84,7 +83,7 @@ def _latest_starts(program: Program) -> Ints:
     below = graph_of(program).reversed.cone_totals(amounts) + amounts
     least_below, most_below = np.hsplit(below, 2)
     elsewhere = capacities.most.sum(axis=0) - most_below
-    demand = capacities.lower.cumsum(axis=0) / ROUNDING
+    demand = capacities.lower.cumsum(axis=0) / ROOM
     elsewhere += _CANCELLING * capacities.most.sum(axis=0)
     in_time = (demand[:, None] <= elsewhere).all(axis=2).sum(axis=0)
     latest = np.minimum(program.latest, in_time)
@@ -109,6 +108,6 @@ def earliest_after(graph: Precedence, finish: Ints, first: Ints) -> Ints:
 
 def periods_to_take(needed: Floats, capacity: Floats) -> Ints:
     """The first period, from 0, by whose end the capacity adds up to each row of `needed`."""
-    so_far = capacity.cumsum(axis=0) * ROUNDING
+    so_far = capacity.cumsum(axis=0) * ROOM
     periods = [np.searchsorted(so_far[:, m], needed[:, m]) for m in range(needed.shape[1])]
     return np.max([np.zeros(len(needed), int), *periods], axis=0)

@@ -163,7 +163,8 @@ class StudyResult(ABC):
 
     def _save(self, folder: Path, others: Writers) -> None:
         """`others` write the files that are neither the record nor a table."""
-        tables = {name: self._files()[name] for name in self._tables()}
+        files = self._files()
+        tables = {name: files[name] for name in self._tables()}
         save_record(self.to_record(), folder / self.files()[0], tables, others, self._inputs)
 
     def _facts(self) -> Facts:

@@ -10,14 +10,15 @@ import numpy as np
 from mipsched.formulations.catalogue import Formulation, formulation_for
 from mipsched.io.blocks import read_deposit
 from mipsched.io.plan import inputs_of
-from mipsched.mine.problem.problem import Problem
+from mipsched.mine.problem.problem import Problem, require_problem
 from mipsched.results.record import Facts
 from mipsched.scheduling.cuts.build import with_cuts
 from mipsched.scheduling.cuts.clustering import Faces
+from mipsched.scheduling.methods import METHODS
 from mipsched.scheduling.options import SolveOptions
 from mipsched.scheduling.outcome import Outcome
 from mipsched.scheduling.search import Event
-from mipsched.scheduling.solve import METHODS, solve
+from mipsched.scheduling.solve import solve
 from mipsched.studies.compare.model_facts import ModelFacts, model_facts
 from mipsched.studies.compare.result import Comparison, Row
 from mipsched.studies.schedule.checkpoint import follow_search
@@ -96,6 +97,7 @@ def compare(
     InputError
         If a name, a number of cuts or another option is not valid. No run has then been made.
     """
+    require_problem(problem)
     strengthen = None if strengthen is None else one_or_several(strengthen)
     base = SolveOptions(
         gap=gap,

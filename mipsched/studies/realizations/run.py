@@ -15,7 +15,7 @@ from mipsched.mine.plan.plan import METAL_PER_TONNE
 from mipsched.mine.problem.economics import block_values, make_problem
 from mipsched.mine.problem.features import require_handled
 from mipsched.mine.problem.piling import without_stockpiles
-from mipsched.mine.problem.problem import Problem
+from mipsched.mine.problem.problem import Problem, require_problem
 from mipsched.mine.problem.schedule import Schedule
 from mipsched.results.record import Facts
 from mipsched.scheduling.options import SolveOptions
@@ -89,6 +89,7 @@ def realizations(
     InputError
         If the plan has no realizations, or an option is not valid.
     """
+    require_problem(problem)
     options = SolveOptions(
         model=model,
         method=method,

@@ -14,7 +14,7 @@ from mipsched.io.schedule_file import read_schedule
 from mipsched.mine.checker.check import Check, check, own_rules
 from mipsched.mine.plan.risk_settings import Goal
 from mipsched.mine.problem.objective import metal_fed
-from mipsched.mine.problem.problem import Problem
+from mipsched.mine.problem.problem import Problem, require_problem
 from mipsched.mine.problem.reclaiming import carried_over
 from mipsched.results.blockmap import BlockMap
 from mipsched.results.measures import head_grades, measures_of
@@ -94,6 +94,7 @@ def risk(
     InputError
         If the problem has no grades, or the schedule cannot be read.
     """
+    require_problem(problem)
     options = SolveOptions(
         model=model, solver=solver, gap=gap, time_limit=time_limit, seed=seed, threads=threads
     )

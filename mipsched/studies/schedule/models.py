@@ -14,7 +14,7 @@ from mipsched.io.reclaim_file import reclaim_source, reclaim_table, with_reclaim
 from mipsched.io.schedule_file import read_schedule, schedule_table
 from mipsched.mine.checker import check as checker
 from mipsched.mine.checker.check import Check, own_rules
-from mipsched.mine.problem.problem import Problem
+from mipsched.mine.problem.problem import Problem, require_problem
 from mipsched.mine.problem.schedule import Schedule
 from mipsched.scheduling.solve import aggregation_for, in_cuts
 from mipsched.support.errors import InputError
@@ -53,6 +53,7 @@ def build(problem: Problem, model: str | None = None, *, precedence: str | None 
     """
     from mipsched.formulations.snapshot import Snapshot  # Pyomo is slow to import
 
+    require_problem(problem)
     formulation = formulation_for(problem, model)
     form = precedence or formulation.published_form
     require_one_of("precedence", form, FORMS)
@@ -135,6 +136,7 @@ def check(
     InputError
         If the schedule cannot be read. A broken limit is reported, and is not an error.
     """
+    require_problem(problem)
     return read_and_check(problem, schedule, model, reclaim)[1]
 
 

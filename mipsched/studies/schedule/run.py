@@ -6,7 +6,8 @@ from typing import Any, TypedDict, Unpack, cast
 
 import pandas as pd
 
-from mipsched.mine.problem.problem import Problem
+from mipsched.mine.problem.problem import Problem, require_problem
+from mipsched.scheduling import methods
 from mipsched.scheduling import solve as solving
 from mipsched.scheduling.options import SolveOptions
 from mipsched.scheduling.search import Event
@@ -16,7 +17,7 @@ from mipsched.support import defaults
 from mipsched.support.clock import Clock
 from mipsched.support.options import one_or_several, require_one_of
 
-METHODS = solving.METHODS
+METHODS = methods.METHODS
 
 
 class ExpertOptions(TypedDict, total=False):
@@ -114,6 +115,7 @@ def solve(
         If an option is not valid, the start is for another deposit, or the model would not fit in
         memory.
     """
+    require_problem(problem)
     for name in expert:
         require_one_of("solve", name, ExpertOptions.__annotations__)
     reclaim = expert.pop("reclaim", None)
