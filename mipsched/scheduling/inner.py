@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from mipsched.formulations.size import has_room
 from mipsched.mine.checker.check import Check
 from mipsched.mine.problem.aggregation import Aggregation
 from mipsched.mine.problem.schedule import Schedule
@@ -13,13 +12,6 @@ from mipsched.scheduling.options import SolveOptions
 from mipsched.scheduling.search import Event, Search, Valued
 from mipsched.support.clock import Clock, OutOfTime
 from mipsched.support.status import EXACT_GAP
-
-_BEFORE_THE_SOLVER = 0.3
-
-
-def share_before_solver(search: Search) -> float:
-    """The engine's share of the time, where only the solver can see the whole model."""
-    return _BEFORE_THE_SOLVER if has_room(search.aggregation, search.form, search.clock) else 1.0
 
 
 def is_settled(search: Search, bound: float) -> bool:

@@ -5,30 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from small_mines import EXACT, LEACH, random_instance, section
+from mines_by_rule import MINES, PLAN, all_but
+from small_mines import EXACT, random_instance, section
 from tiny_piles import TinyPile
-from tiny_stochastic import Tiny
 
 import mipsched
 from mipsched.formulations import catalogue
-
-PLAN = "models/iron_120.toml"
-MINES = {
-    "cpit": lambda seed: (random_instance(2 * seed), "cpit"),
-    "pcpsp": lambda seed: (random_instance(2 * seed, destinations=3), "pcpsp"),
-    "m01": lambda seed: (section(seed, destinations__leach=LEACH), "m01"),
-    "m02": lambda seed: (section(seed), "m02"),
-    "m03": lambda seed: (section(seed), "m03"),
-    "m04": lambda seed: (section(seed, destinations__leach=LEACH), "m04"),
-    "soft": lambda seed: (section(seed, destinations__plant__tonnes__surplus=20), "m01"),
-    "width": lambda seed: (section(seed, schedule__min_width=20), "m01"),
-    "benches": lambda seed: (section(seed, schedule__max_active_benches=2), "m01"),
-    "fixed costs": lambda seed: (section(seed, destinations__plant__fixed_cost=9e3), "m01"),
-    "pile": lambda seed: (TinyPile(seed).problem(), "m01"),
-    "cvar": lambda seed: (Tiny(seed).problem({"stochastic.cvar_weight": 0.5}), "sip"),
-    "dumping": lambda seed: (Tiny(seed).problem({"stochastic.surplus_to_waste": True}), "sip"),
-    "goal": lambda seed: (Tiny(seed).problem({"goal.npv": 0}), "goal"),
-}
 
 
 @pytest.fixture(autouse=True)
@@ -74,7 +56,10 @@ def assert_holds(model):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("mine", MINES)
+@pytest.mark.parametrize(
+    "mine",
+    all_but("sunk", "sunk in shares", "spans", "stocked pile", "uncertain pile", "goal share"),
+)
 def test_random_rows_and_objectives_give_the_solvers_optimum(mine, seed):
     problem, name = MINES[mine](seed)
     whole = mipsched.solve(problem, changed_at_random(problem, name, seed), method="mip", **EXACT)

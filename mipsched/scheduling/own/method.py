@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from mipsched.formulations.snapshot import FROM_SCRATCH
 from mipsched.mine.checker.check import Check
 from mipsched.mine.problem.schedule import Schedule
-from mipsched.scheduling.inner import InnerSearch, share_before_solver
-from mipsched.scheduling.mip.finishing import go_on_with_solver
+from mipsched.scheduling.before_solver import BeforeSolver
 from mipsched.scheduling.mip.own_objective import own_value, settle_objective
 from mipsched.scheduling.own.completion import Completion
 from mipsched.scheduling.own.reading import OwnModel
@@ -18,7 +16,6 @@ from mipsched.scheduling.own.translation import translated
 from mipsched.scheduling.search import Search
 from mipsched.solvers.solver import Solver
 from mipsched.support.arrays import Floats
-from mipsched.support.clock import Clock
 from mipsched.support.errors import InputError
 
 _NOT_OURS = "it is not a built-in model with rows added, so the engine's bound may not hold for it"
@@ -39,11 +36,9 @@ def solve_own_model(search: Search, method: Callable[[Search], None]) -> None:
         sorting.parts.leave(["the bound on this model"], _NOT_OURS)
     search.notes += sorting.parts.notes()
 
-    share = share_before_solver(search) if search.may_use_solver and sorting.parts.left else 1.0
     with Solver(search.settings.for_solver(1)) as solver:
         completion = Completion(own, search.own_objective is not None, solver, search.clock)
-        clock = search.clock.within(share * search.clock.remaining)
-        inner = _Translated(search, own, sorting, completion, clock)
+        inner = _Translated(search, own, sorting, completion)
         try:
             if search.start is not None:
                 inner.offer(search.start, "start")
@@ -51,26 +46,21 @@ def solve_own_model(search: Search, method: Callable[[Search], None]) -> None:
         finally:
             inner.load_best()
     inner.hand_over(has_same_bound=sorting.bounds_objective and own.changes.is_restriction)
-    is_unfinished = bool(sorting.parts.left) or inner.was_refused
-    if search.may_use_solver and is_unfinished and not search.clock.expired:
-        go_on_with_solver(search, inner.schedule, None if own.unread else own.read)
+    inner.let_solver_finish(inner.schedule, None if own.unread else own.read)
 
 
-class _Translated(InnerSearch):
+class _Translated(BeforeSolver):
     def __init__(
-        self, outer: Search, own: OwnModel, sorting: Sorting, completion: Completion, clock: Clock
+        self, outer: Search, own: OwnModel, sorting: Sorting, completion: Completion
     ) -> None:
         aggregation, is_like = translated(own, sorting), sorting.bounds_objective
         paid = -sorting.rows.matrix.offset if is_like else 0.0
         elsewhere = -math.inf if is_like and own.changes.is_restriction else math.inf
-        super().__init__(outer, aggregation, clock, outer.settings, paid, elsewhere)
+        super().__init__(outer, aggregation, paid, elsewhere, sees_all=not sorting.parts.left)
         self.formulation = outer.formulation.built_in(aggregation.rules)
         self.past = outer.past
         self._own, self._completion, self._is_like = own, completion, is_like
-        if sorting.parts.left:  # the outer gap may never close, and the solver is waiting
-            self.settings = replace(self.settings, gap=outer.settings.gap / 2)
         self.x: Floats | None = None  # of the outer search's schedule
-        self.was_refused = False  # the best schedule here is no solution of the user's model
 
     def load_best(self) -> None:
         outer = self._outer
@@ -83,7 +73,7 @@ class _Translated(InnerSearch):
         outer, own = self._outer, self._own
         is_mixed_alike = self.problem.stockpile_model == "exact"
         x = self._completion.solution(schedule, checked) if is_mixed_alike else None
-        self.was_refused = x is None
+        self._was_refused = x is None
         if x is None:
             return
         if not own.changes.is_restriction and not self.problem.stockpiles:

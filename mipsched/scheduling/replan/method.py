@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 from mipsched.mine.checker.check import Check
 from mipsched.mine.problem.schedule import Schedule
-from mipsched.scheduling.inner import InnerSearch, share_before_solver
+from mipsched.scheduling.before_solver import BeforeSolver
 from mipsched.scheduling.past import Past
 from mipsched.scheduling.replan.rest import Rest
 from mipsched.scheduling.search import Search
@@ -27,28 +26,22 @@ def after_the_past(search: Search, past: Past, method: Callable[[Search], None])
         return
     with search.phase("prepare"):
         rest = Rest(search.aggregation, past)
-    is_exact, may_solve = rest.has_exact_shape and rest.has_exact_stock, search.may_use_solver
+    is_exact = rest.has_exact_shape and rest.has_exact_stock
     search.notes += [] if rest.has_exact_stock else [_MEAN_STOCK]
-    inner = _Later(search, rest, share_before_solver(search) if may_solve and not is_exact else 1.0)
+    inner = _Later(search, rest, is_exact)
     if search.start is not None:
         inner.start = rest.part_of(search.start)
         inner.offer(inner.start, "start")
     inner.run(method)
     inner.hand_over(has_same_bound=is_exact)
-    if may_solve and (inner.was_refused or not is_exact) and not search.clock.expired:
-        from mipsched.scheduling.mip.finishing import go_on_with_solver  # Pyomo is slow to import
-
-        go_on_with_solver(search, inner.schedule and rest.whole_schedule(inner.schedule))
+    inner.let_solver_finish(inner.schedule and rest.whole_schedule(inner.schedule))
 
 
-class _Later(InnerSearch):
-    def __init__(self, outer: Search, rest: Rest, share_of_time: float) -> None:
-        clock = outer.clock.within(share_of_time * outer.clock.remaining)
+class _Later(BeforeSolver):
+    def __init__(self, outer: Search, rest: Rest, is_exact: bool) -> None:
         elsewhere = -math.inf if rest.has_exact_stock else math.inf
-        super().__init__(outer, rest.aggregation, clock, outer.settings, -rest.earned, elsewhere)
-        self._rest, self.was_refused = rest, False
-        if share_of_time < 1:  # the outer gap may never close, and the solver is waiting
-            self.settings = replace(self.settings, gap=outer.settings.gap / 2)
+        super().__init__(outer, rest.aggregation, -rest.earned, elsewhere, sees_all=is_exact)
+        self._rest = rest
         if outer.free_schedule is not None:
             self.free_schedule = rest.part_of(outer.free_schedule)
 
@@ -58,4 +51,4 @@ class _Later(InnerSearch):
 
     def _pass_on(self, schedule: Schedule, checked: Check, source: str) -> None:
         outside = self._outer.offer(self._rest.whole_schedule(schedule), source)
-        self.was_refused = not outside.feasible
+        self._was_refused = not outside.feasible

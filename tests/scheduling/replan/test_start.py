@@ -2,41 +2,16 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from small_mines import EXACT, LEACH, brute_force, random_instance, section
-from tiny_piles import TinyPile
-from tiny_stochastic import Tiny
+from mines_by_rule import MINES, PLAN, all_but
+from small_mines import EXACT, brute_force, random_instance, section
 
 import mipsched
 from mipsched.mine.problem.general import GeneralRows
-
-PLAN = Path(__file__).parents[3] / "models/iron_120.toml"
-ROOM = {"mine__tonnes__max": 6000, "destinations__plant__tonnes__max": 6000}
-PILE = {"stockpiles.low.to": "plant"}
-MINES = {
-    "cpit": lambda seed: (random_instance(2 * seed), "cpit"),
-    "pcpsp": lambda seed: (random_instance(2 * seed, destinations=2), "pcpsp"),
-    "m01": lambda seed: (section(seed, destinations__leach=LEACH), "m01"),
-    "m02": lambda seed: (section(seed), "m02"),
-    "m04": lambda seed: (section(seed), "m04"),
-    "soft": lambda seed: (section(seed, destinations__plant__tonnes__surplus=20), "m01"),
-    "width": lambda seed: (section(seed, schedule__min_width=20), "m01"),
-    "sunk": lambda seed: (section(seed, schedule__max_benches_sunk=1, **ROOM), "m01"),
-    "sunk in shares": lambda seed: (section(seed, schedule__max_benches_sunk=1), "m02"),
-    "spans": lambda seed: (section(seed, schedule__max_cut_periods=2), "m04"),
-    "costs": lambda seed: (section(seed, destinations__plant__fixed_cost=9e3, capital=4e3), "m01"),
-    "pile": lambda seed: (TinyPile(seed, opening=(500.0, 40.0, 1.0)).problem(), "m01"),
-    "uncertain pile": lambda seed: (Tiny(seed).problem(PILE), "sip"),
-    "cvar": lambda seed: (Tiny(seed).problem({"stochastic.cvar_weight": 0.7}), "sip"),
-    "dumping": lambda seed: (Tiny(seed).problem({"stochastic.surplus_to_waste": True}), "sip"),
-    "goal": lambda seed: (Tiny(seed).problem({"goal.npv": 300}), "goal"),
-    "goal share": lambda seed: (Tiny(seed).problem({"goal.npv": 300, "goal.share": 0.6}), "goal"),
-}
 
 
 def poor_schedule(problem, name):
@@ -52,7 +27,7 @@ def through(table, period):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("mine", MINES)
+@pytest.mark.parametrize("mine", all_but("m03", "benches", "pile"))
 def test_fixed_periods_never_change_and_the_rest_is_the_best(mine, seed):
     problem, name = MINES[mine](seed)
     if (start := poor_schedule(problem, name)).objective is None:
