@@ -22,7 +22,8 @@ class DeferredConstraint(IndexedConstraint):
         self, *sets: Component, rule: Callable[..., Component], before_writing: Callable[[], None]
     ) -> None:
         self.is_pending, self._before_writing = False, before_writing
-        self.as_written: list[Component] = []  # each row's expression
+        self.as_written: list[Component] | None = None  # each row's expression
+        self._members = 0  # the hash of its sets as we gave them
         super().__init__(*sets, rule=rule)
 
     def construct(self, data: object = None) -> None:
@@ -30,6 +31,7 @@ class DeferredConstraint(IndexedConstraint):
             for anonymous in self._anonymous_sets or ():
                 anonymous.construct()
             self._constructed = self.is_pending = True
+            self._members = self._hash_of_sets()
 
     @property
     def _data(self) -> dict[object, Component]:
@@ -44,12 +46,19 @@ class DeferredConstraint(IndexedConstraint):
     @property
     def is_untouched(self) -> bool:
         """Whether every row is still there, in force, as the rule wrote it."""
+        if self._hash_of_sets() != self._members:  # rows that are written late follow the sets
+            return False
         if self.is_pending:
             return self.active
+        if self.as_written is None:  # they were cleared before they were written
+            return False
         rows = list(self._data.values())
         return len(rows) == len(self.as_written) and all(
             row.active and row.expr is expr for row, expr in zip(rows, self.as_written, strict=True)
         )
+
+    def _hash_of_sets(self) -> int:
+        return hash(tuple(tuple(members) for members in self.index_set().subsets()))
 
     def _write(self) -> None:
         self._before_writing()

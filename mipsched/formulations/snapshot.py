@@ -20,6 +20,10 @@ class Changes(NamedTuple):
     our_families: frozenset[str]  # the names of those in which every row does
     narrowed: Sequence[Component]  # our variables that have less room, or are now whole numbers
 
+    def is_added(self, row: Component) -> bool:
+        """Deferred rows may be written later than this, so they are known by their family."""
+        return id(row) not in self.our_rows and row.parent_component().name not in self.our_families
+
 
 FROM_SCRATCH = Changes(False, False, frozenset(), frozenset(), ())
 

@@ -117,6 +117,77 @@ def test_slopes_are_written_only_when_something_reads_them(tmp_path):
     assert_holds(model)
 
 
+def test_an_arc_that_is_added_before_the_slopes_are_written_is_kept():
+    problem = section(1)
+    model = mipsched.build(problem, "m02", precedence="disaggregated").clone()
+    model.arcs.add((2, 11))
+    assert mipsched.solve(problem, model, **EXACT).objective == pytest.approx(201_785.432)
+    assert_holds(model)
+
+
+def test_slopes_that_are_cleared_before_they_are_written_count_as_removed():
+    problem = section(1)
+    model = mipsched.build(problem, "m01")
+    model.precedence.clear()
+    assert mipsched.solve(problem, model, **EXACT).bound == pytest.approx(225_223.336)
+
+
+@pytest.mark.parametrize("method", ["auto", "mip"])
+def test_bounds_on_the_share_reclaimed_are_kept(method):
+    problem, name = MINES["pile"](1)
+    start = mipsched.solve(problem, name, method="mip", gap=0.1, threads=1)
+    model = mipsched.build(problem, name)
+    model.reclaim_share.fix(0)
+    result = mipsched.solve(problem, model, method=method, start=start, gap=0, work_limit=0.5)
+    assert start.reclaim.tonnes.sum() > 0 and result.reclaim.tonnes.sum() == 0
+    assert result.objective == pytest.approx(66_240.036)
+
+
+def with_tied_misses(model):
+    first, *_, last = model.capacity_miss.values()
+    model.alike = pyo.Constraint(expr=last == first + 100)
+
+
+RESTRICTED = {
+    "soft": with_tied_misses,
+    "goal": lambda model: model.capacity_miss.setlb(5),
+    "cvar": lambda model: model.threshold.fix(0),
+    "dumping": lambda model: model.dumped.fix(0),
+    "costs": lambda model: (model.runs.fix(1), [model.mined[k, 3].fix(0) for k in model.units]),
+}
+
+
+@pytest.mark.parametrize("mine", RESTRICTED)
+def test_restricting_a_variable_that_the_objective_pays_for_makes_it_the_users(mine):
+    problem, name = MINES[mine](1)
+    optima = []
+    for method in ("mip", "auto"):
+        RESTRICTED[mine](model := mipsched.build(problem, name))
+        result = mipsched.solve(problem, model, method=method, **EXACT)
+        (objective,) = model.component_data_objects(pyo.Objective)
+        assert (result.status, result.own_objective) == ("optimal", "maximised")
+        assert result.objective == pytest.approx(pyo.value(objective))
+        optima.append(result.objective)
+    assert optima[0] == pytest.approx(optima[1])
+
+
+def test_a_users_names_are_not_taken_for_those_of_other_models():
+    problem = replace(random_instance(4, blocks=8, destinations=2), ids=np.arange(8))
+
+    def with_our_names(problem):
+        model = pcpsp_by_hand(problem)
+        model.started = pyo.Var(range(3), within=pyo.Binary)
+        model.choices = pyo.Set(initialize=["owner", "contractor"])
+        return model
+
+    mipsched.register("mine", with_our_names, like="pcpsp", mined="x", sent="treated")
+    result = mipsched.solve(problem, "mine", **EXACT)
+    assert result.objective == pytest.approx(mipsched.solve(problem, "pcpsp", **EXACT).objective)
+    mipsched.register("unsaid", with_our_names, like="pcpsp", mined="x")
+    with pytest.raises(mipsched.InputError, match="`treated` seems to choose"):
+        mipsched.solve(problem, "unsaid", **EXACT)
+
+
 def test_whole_numbers_fall_to_the_solver_and_the_result_says_why():
     problem = section(1)
 

@@ -30,10 +30,10 @@ def decisions_in(model: Model, compiled: Compiled, aggregation: Aggregation) -> 
     is_cumulative = bool(meaning.mined_by) or (not meaning.mined and _is_var(model, "mined_by"))
     name = (meaning.mined_by or "mined_by") if is_cumulative else (meaning.mined or "mined")
     mined = _by_unit(model, compiled, aggregation, name)
-    started = (
-        _by_unit(model, compiled, aggregation, "started") if _is_var(model, "started") else None
-    )
-    if meaning.sent is None and model.component("choices") is not None:
+    started = None
+    if aggregation.rules.divisible and _is_by_unit(model, aggregation, "started"):
+        started = _by_unit(model, compiled, aggregation, "started")
+    if meaning.sent is None and _has_our_choices(model):
         lot, destination = choices(model, aggregation)
         sent = compiled.columns(model.sent).reshape(-1, periods)
     else:
@@ -63,9 +63,26 @@ def _is_var(model: Model, name: str) -> bool:
     return isinstance(model.component(name), pyo.Var)
 
 
+def _has_our_choices(model: Model) -> bool:
+    """A model from scratch may use either name for something else."""
+    if not isinstance(model.component("choices"), pyo.Set) or not _is_var(model, "sent"):
+        return False
+    choice_of_each = (key[:-1] for key in model.sent if isinstance(key, tuple))
+    return list(dict.fromkeys(choice_of_each)) == list(model.choices)
+
+
+def _units_and_periods(aggregation: Aggregation) -> list[tuple[Name, int]]:
+    periods = range(1, aggregation.problem.periods + 1)
+    return [(unit, period) for unit in aggregation.names for period in periods]
+
+
+def _is_by_unit(model: Model, aggregation: Aggregation, name: str) -> bool:
+    index = _units_and_periods(aggregation)
+    return _is_var(model, name) and set(model.component(name)) == set(index)
+
+
 def _by_unit(model: Model, compiled: Compiled, aggregation: Aggregation, name: str) -> Ints:
-    variable, periods = model.component(name), range(1, aggregation.problem.periods + 1)
-    index = [(unit, period) for unit in aggregation.names for period in periods]
+    variable, index = model.component(name), _units_and_periods(aggregation)
     column = _columns(compiled, variable) if isinstance(variable, pyo.Var) else {}
     if column.keys() != set(index):
         raise InputError(
@@ -73,7 +90,7 @@ def _by_unit(model: Model, compiled: Compiled, aggregation: Aggregation, name: s
             "label) and the periods from 1, for its schedule to be read from. If yours has "
             'another name, give it to `register`, as in mined="x" or mined_by="x".'
         )
-    return np.array([column[key] for key in index]).reshape(-1, len(periods))
+    return np.array([column[key] for key in index]).reshape(-1, aggregation.problem.periods)
 
 
 def _columns(compiled: Compiled, variable: Component) -> dict[tuple[Name, ...], int]:

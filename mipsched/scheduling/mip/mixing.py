@@ -14,6 +14,7 @@ from scipy import sparse
 
 from mipsched.formulations import Model
 from mipsched.formulations.stockpiles import piece_tonnes
+from mipsched.mine.checker.breach import TOLERANCE
 from mipsched.scheduling.mip.model_matrix import ModelMatrix
 from mipsched.solvers.answer import Answer
 from mipsched.solvers.lp import solve_lp
@@ -64,7 +65,7 @@ class Mixing:
         matrix = replace(
             matrix, lower=np.fmax(matrix.lower, whole), upper=np.fmin(matrix.upper, whole)
         )
-        share, most = self._mean_shares(x), matrix.value(x)
+        share, most = self._bounded(matrix, self._mean_shares(x)), matrix.value(x)
         best = self._near(matrix, x, share, 0.0, clock.beside(max(_GRACE, clock.wall.remaining)))
         for reach in _REACHES:
             is_as_good = best is not None and matrix.value(best) >= most - _EXACT * abs(most)
@@ -80,8 +81,10 @@ class Mixing:
                 break
         return best
 
-    def at_shares(self, matrix: Matrix, share: Floats) -> Matrix:
-        """The matrix in which the piles mix exactly, and give up these shares."""
+    def at_shares(self, matrix: Matrix, share: Floats) -> Matrix | None:
+        """The matrix in which the piles mix exactly, and give up these shares, if they may."""
+        if (np.abs(share - self._bounded(matrix, share)) > TOLERANCE).any():
+            return None
         rows, side = self._tangents(matrix, share[self._which], np.zeros(len(self._held)))
         return self._with_shares(matrix.with_rows(rows, side, side), share, share)
 
@@ -170,6 +173,10 @@ class Mixing:
         drawn, held = self._total(x[self.drawn]), self._total(x[self._held])
         is_empty = held <= _MIXED * self._tonnes.max()
         return np.where(is_empty, x[self._shares], drawn / np.where(is_empty, 1, held)).clip(0, 1)
+
+    def _bounded(self, matrix: Matrix, share: Floats) -> Floats:
+        """A user may have narrowed the shares, and only the products tell `drawn` of that."""
+        return share.clip(matrix.lower[self._shares], matrix.upper[self._shares])
 
     def _total(self, of_piece: Floats) -> Floats:
         return np.bincount(self._which, of_piece * self._tonnes, len(self._shares)).astype(float)

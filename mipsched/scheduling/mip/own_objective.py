@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mipsched.formulations.catalogue import Formulation
+from mipsched.formulations.snapshot import Changes
 from mipsched.mine.problem.features import PERIOD_COSTS, Feature
 from mipsched.scheduling.mip.decisions import unread_treatment
 from mipsched.scheduling.mip.model_matrix import ModelMatrix
@@ -12,7 +13,7 @@ from mipsched.scheduling.proofs import noise_of
 from mipsched.scheduling.search import Search, Valued
 from mipsched.solvers.compile import compile_model
 from mipsched.solvers.matrix import Matrix
-from mipsched.support.arrays import Floats
+from mipsched.support.arrays import Bools, Floats
 from mipsched.support.errors import InputError
 
 _SAME = 1e-9
@@ -22,9 +23,12 @@ Terms = dict[tuple[str, str], float]  # by the names of a row and of a column or
 
 def settle_objective(search: Search, model: ModelMatrix) -> None:
     """Note in the search whether its user's model has an objective of its own."""
-    if search.is_our_model or search.own_objective:
+    if search.own_objective:
         return
-    if not _has_our_objective(model, search.formulation):
+    if search.is_our_model:
+        if search.changes is not None and _restricts_recourse(model, search.changes):
+            search.own_objective = "maximised"
+    elif not _has_our_objective(model, search.formulation):
         if not len(model.decisions.lot):
             _require_no_unread_treatment(model, search.formulation)
         search.own_objective = "maximised" if model.compiled.sign > 0 else "minimised"
@@ -34,6 +38,23 @@ def own_value(matrix: Matrix, x: Floats) -> Valued:
     sizes = np.abs(matrix.objective)
     least = sizes[sizes > 0].min() if sizes.any() else 0.0
     return Valued(matrix.value(x), noise_of(float(sizes @ np.abs(x)), float(least)))
+
+
+def _is_recourse(model: ModelMatrix) -> Bools:
+    """[column]: those in the objective that follow from a schedule, such as a soft limit's miss."""
+    return (model.matrix.objective != 0) & ~model.is_of_schedule
+
+
+def _restricts_recourse(model: ModelMatrix, changes: Changes) -> bool:
+    """The checker gives those their best values, which the user's rows or bounds may forbid."""
+    compiled, is_recourse = model.compiled, _is_recourse(model)
+    if model.aggregation.problem.stockpiles:  # a schedule says what it reclaims
+        is_recourse[compiled.columns(model.model.drawn)] = False
+    if not is_recourse.any():
+        return False
+    rows = np.flatnonzero(abs(model.matrix.rows) @ is_recourse).tolist()
+    is_narrowed = is_recourse[compiled.columns_among(changes.narrowed)].any()
+    return bool(is_narrowed) or any(changes.is_added(compiled.constraints[row]) for row in rows)
 
 
 def _require_no_unread_treatment(model: ModelMatrix, formulation: Formulation) -> None:
@@ -77,11 +98,13 @@ def _is_npv(model: ModelMatrix) -> bool:
 
 
 def _terms(model: ModelMatrix) -> Terms:
-    """The objective, and the rows that settle its other variables, such as a soft limit's miss."""
+    """The objective, and the rows and bounds that settle its recourse."""
     matrix, names = model.matrix, model.compiled.column_names()
     terms = {("", names[j]): float(matrix.objective[j]) for j in np.flatnonzero(matrix.objective)}
     terms["", "constant"] = matrix.offset
-    is_recourse = (matrix.objective != 0) & ~model.is_of_schedule
+    is_recourse = _is_recourse(model)
+    for j in np.flatnonzero(is_recourse):
+        terms |= {(">=", names[j]): matrix.lower[j], ("<=", names[j]): matrix.upper[j]}
     for row in np.flatnonzero(abs(matrix.rows) @ is_recourse).tolist():
         name, entries = model.compiled.constraints[row].name, slice(*matrix.rows.indptr[row:][:2])
         columns, factors = matrix.rows.indices[entries], matrix.rows.data[entries]

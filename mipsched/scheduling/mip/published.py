@@ -6,6 +6,7 @@ from mipsched.mine.problem.fixed_costs import without_period_costs
 from mipsched.scheduling.engine import timing
 from mipsched.scheduling.engine.inequalities import find_inequalities
 from mipsched.scheduling.engine.program import reduced_program
+from mipsched.scheduling.mip.past_rows import past_keeps_rows
 from mipsched.scheduling.mip.whole import Mip, note_no_linear_solution
 from mipsched.scheduling.mip.windows import Windows
 from mipsched.scheduling.proofs import LinearValue
@@ -20,6 +21,8 @@ def mip(search: Search) -> None:
     """The published model, given to the solver with only the strengthenings asked for."""
     settings = search.settings
     built = Mip(search, settings.precedence or search.formulation.published_form)
+    if not past_keeps_rows(search, built.model):
+        return
     matrix = strengthened(built)
     search.size = dict(matrix.size)
     with Solver(settings.for_solver(settings.cores)) as solver:

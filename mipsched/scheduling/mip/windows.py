@@ -11,9 +11,11 @@ from mipsched.scheduling.mip.whole import Mip
 from mipsched.solvers.solver import Solver
 from mipsched.support.arrays import Ints
 from mipsched.support.clock import Clock
+from mipsched.support.status import Status
 
 _WINDOW_GAP = 2e-5
 _FIRST_BINARIES = 150
+_GRACE = 2.0  # seconds
 
 
 class Windows:
@@ -37,7 +39,11 @@ class Windows:
         mip, clock = self._mip, clock.within(0.4 * clock.remaining)
         with self._search.phase("windows"):
             matrix = mip.forgiveness.eased(mip.model.keeping(start, self._periods, mip.matrix), 1.0)
-            mip.take(self._solver.solve(matrix, clock, gap=0.0).x, "start")
+            answer = self._solver.solve(matrix, clock, gap=0.0)
+            if answer.status == Status.NO_SOLUTION and self._search.user_model is not None:
+                # Such a start counts only once it has values, and no result may be worse than it.
+                answer = self._solver.solve(matrix, Clock(_GRACE), gap=0.0)
+            mip.take(answer.x, "start")
         if mip.x is None:
             self.adopt(in_order(self._search.aggregation, start), clock)
 

@@ -69,7 +69,9 @@ class Completion:
         matrix = self._own.matrix
         if self._mixing and is_free[self._mixing.drawn].any():
             shares = np.concatenate([stock.share for stock in checked.stocks])
-            matrix = self._mixing.at_shares(matrix, shares.ravel())
+            if (mixed := self._mixing.at_shares(matrix, shares.ravel())) is None:
+                return None
+            matrix = mixed
         rows, x = np.flatnonzero(abs(matrix.rows) @ is_free), np.where(is_free, 0.0, x)
         total, size = matrix.rows[rows] @ x, row_sizes(matrix, rows, x)
         lower, upper = matrix.row_lower[rows] - total, matrix.row_upper[rows] - total

@@ -9,6 +9,7 @@ from mipsched.mine.checker.check import Check
 from mipsched.mine.problem.schedule import Schedule
 from mipsched.scheduling.before_solver import BeforeSolver
 from mipsched.scheduling.mip.own_objective import own_value, settle_objective
+from mipsched.scheduling.mip.past_rows import past_keeps_rows
 from mipsched.scheduling.own.completion import Completion
 from mipsched.scheduling.own.reading import OwnModel
 from mipsched.scheduling.own.sorting import Sorting, listed
@@ -26,7 +27,11 @@ def solve_own_model(search: Search, method: Callable[[Search], None]) -> None:
     with search.phase("reading the model"), search.clock.enforced():
         own = OwnModel(search.user_model, search.aggregation, search.changes or FROM_SCRATCH)
         settle_objective(search, own.read)
-        sorting = Sorting(own, search.own_objective is not None)
+        if not past_keeps_rows(search, own.read):
+            return
+        # Restricting our objective's variables only lowers it, so the plan's still bounds it.
+        is_under_plans = search.is_our_model and search.problem.stockpile_model == "exact"
+        sorting = Sorting(own, search.own_objective is not None and not is_under_plans)
     if (linear := search.problem.stockpile_model) != "exact":
         sorting.parts.leave([f"the {linear} model"], "the engine mixes stockpiles exactly")
     if search.settings.method == "anneal" and sorting.parts.left:

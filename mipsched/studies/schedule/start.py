@@ -26,6 +26,8 @@ def with_start(
     problem: Problem, options: SolveOptions, start: Start | None, reclaim: Source | None = None
 ) -> SolveOptions:
     if start is None:
+        if reclaim is not None:
+            raise InputError("reclaim: it belongs to a start. Give that schedule as `start`.")
         return options
     if not isinstance(start, Result | pd.DataFrame | str | Path):
         raise InputError(
@@ -33,6 +35,11 @@ def with_start(
         )
     result: Result | None
     if isinstance(start, Result):
+        if start.objective is None and options.fix_through:
+            raise InputError(
+                f"start: that result is {start.status}, so it has no periods to keep. Give one "
+                "that has a schedule, or leave out fix_through."
+            )
         result, table = start, start.schedule
         reclaim = start.reclaim if reclaim is None and problem.stockpiles else reclaim
     else:

@@ -33,13 +33,15 @@ def test_fixed_periods_never_change_and_the_rest_is_the_best(mine, seed):
     if (start := poor_schedule(problem, name)).objective is None:
         start = mipsched.solve(problem, name, **EXACT)
     fixed = 1 + seed % (problem.periods - 1)
+    if start.objective is None:
+        with pytest.raises(mipsched.InputError, match="no periods to keep"):
+            mipsched.solve(problem, name, start=start, fix_through=fixed)
+        return
     ours, whole = (
         mipsched.solve(problem, name, method=method, start=start, fix_through=fixed, **EXACT)
         for method in ("auto", "mip")
     )
     assert ours.status == whole.status == start.status
-    if start.objective is None:
-        return
     assert ours.objective == pytest.approx(whole.objective, rel=2e-5, abs=1e-6)
     for result in (ours, whole):
         assert result.objective >= start.objective - 1e-9 * abs(start.objective)
@@ -92,6 +94,39 @@ def test_a_start_that_breaks_limits_is_mended(method):
     assert any("only a guide" in note and "precedence" in note for note in result.notes)
     stuck = mipsched.solve(problem, method=method, start=everything_now, fix_through=1, **EXACT)
     assert stuck.status == "infeasible" and "Fix fewer periods" in stuck.notes[0]
+
+
+@pytest.mark.parametrize("method", ["auto", "anneal", "mip"])
+@pytest.mark.parametrize("broken", ["`slow`", "the bounds on `mined["])
+def test_a_users_row_that_the_fixed_periods_break_is_named(broken, method):
+    problem = section(1)
+    model, start = mipsched.build(problem, "m01"), poor_schedule(problem, "m01")
+    if broken == "`slow`":
+        model.slow = pyo.Constraint(expr=model.total["tonnes", 1] <= 500)
+    else:
+        model.mined[through(start.schedule, 1).block[0], 1].fix(0)
+    result = mipsched.solve(problem, model, method=method, start=start, fix_through=1, **EXACT)
+    assert result.status == "infeasible"
+    assert any(f"The start breaks {broken}" in note for note in result.notes)
+
+
+def test_the_solver_keeps_the_start_of_a_users_model_with_no_work_to_spare():
+    problem = section(1)
+    start, model = poor_schedule(problem, "m01"), mipsched.build(problem, "m01")
+    model.slow = pyo.Constraint(expr=model.total["tonnes", 1] <= 5000)
+    result = mipsched.solve(problem, model, method="mip", start=start, work_limit=1e-3)
+    assert result.objective == pytest.approx(start.objective)
+
+
+def test_a_start_without_a_schedule_is_refused():
+    problem = section(1)
+    failed = mipsched.solve(
+        problem, start=pd.DataFrame({"block": [11], "period": 1}), fix_through=1
+    )
+    with pytest.raises(mipsched.InputError, match="is infeasible, so it has no periods to keep"):
+        mipsched.solve(problem, start=failed, fix_through=1)
+    with pytest.raises(mipsched.InputError, match="reclaim: it belongs to a start"):
+        mipsched.solve(problem, reclaim="reclaim.csv")
 
 
 def test_with_every_period_fixed_the_start_is_the_answer():
