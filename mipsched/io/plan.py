@@ -41,7 +41,7 @@ def plan_files(plan: Plan) -> list[Path]:
 
 def inputs_of(plan: Plan | None) -> tuple[Path, ...]:
     """The files that a result of this plan must not be saved over."""
-    return tuple(path.absolute() for path in plan_files(plan)) if plan else ()
+    return tuple(path.absolute() for path in (Path(plan.source), *plan_files(plan))) if plan else ()
 
 
 def plan_hash(

@@ -8,9 +8,10 @@ from itertools import groupby
 import pandas as pd
 from pandas.api.types import is_string_dtype
 
-from mipsched.report.parts import Figure, Folded, Part, Reportable, Section, View
+from mipsched.report.parts import Figure, Folded, Part, Reportable, Scene, Section, View
+from mipsched.report.scene import scene_html
 from mipsched.report.style import number
-from mipsched.report.view import view_html, view_scripts
+from mipsched.report.view import view_html
 from mipsched.report.words import cells_of, ending
 from mipsched.results.record import Facts
 from mipsched.support.clock import Clock
@@ -43,7 +44,8 @@ class Page:
     ) -> None:
         """`slowness` is how many times longer than usual work takes on this machine just now."""
         self._result, self._clock = result, clock or Clock()
-        self._figures, self._has_view = 0, False
+        self._figures = 0
+        self._scripts: set[str] = set()  # those of ours that the parts need
         self._slowness, self._left_out = slowness, 0
         self.omission = ""  # what `html` left out, in words
 
@@ -79,7 +81,7 @@ class Page:
             f"<style>{style}</style>\n</head>\n<body>\n<main>",
             *body,
             "</main>",
-            view_scripts() if self._has_view else "",
+            _scripts(sorted(self._scripts)),
             "</body>\n</html>\n",
         ]
         return "\n".join(lines)
@@ -104,8 +106,11 @@ class Page:
         if isinstance(part, Figure):
             return self._figure(part)
         if isinstance(part, View):
-            self._has_view = True
+            self._scripts.add("view.js")
             return view_html(part)
+        if isinstance(part, Scene):
+            self._scripts.add("scene.js")
+            return scene_html(part)
         if isinstance(part, Folded):
             return f"<details>{element('summary', part.title)}{_table(part.table)}</details>"
         return _table(part)
@@ -124,6 +129,12 @@ class Page:
             svg = element("p", "This figure could not be drawn.", 'class="warning"')
         opening = '<figure class="wide">' if figure.is_wide else "<figure>"
         return f"{opening}{svg}{element('figcaption', figure.caption)}</figure>"
+
+
+def _scripts(names: list[str]) -> str:
+    plotly = [files("plotly") / "package_data" / "plotly.min.js"] if names else []
+    sources = [*plotly, *(files("mipsched.report") / name for name in names)]
+    return "\n".join(f"<script>{source.read_text(encoding='utf-8')}</script>" for source in sources)
 
 
 def _table(frame: pd.DataFrame) -> str:

@@ -40,6 +40,15 @@ class View(NamedTuple):
     splits_blocks: bool  # whether a block may be mined over several periods
 
 
+class Scene(NamedTuple):
+    """Any other picture in three dimensions, as Plotly's traces. Their names are plain text."""
+
+    traces: Sequence[Mapping[str, object]]
+    axes: Sequence[str]  # their labels
+    extent: Sequence[float]  # of what is drawn, along each
+    caption: str
+
+
 class Folded(NamedTuple):
     """A table that opens with a click."""
 
@@ -47,7 +56,7 @@ class Folded(NamedTuple):
     table: pd.DataFrame
 
 
-Part: TypeAlias = str | pd.DataFrame | Figure | View | Folded
+Part: TypeAlias = str | pd.DataFrame | Figure | View | Scene | Folded
 
 
 class Section(NamedTuple):

@@ -5,7 +5,6 @@ import json
 import math
 import zlib
 from html import escape
-from importlib.resources import files
 
 import numpy as np
 
@@ -58,11 +57,6 @@ def view_html(view: View) -> str:
 <div class="scene"><noscript>The 3-D view needs JavaScript.</noscript></div>
 {element("figcaption", caption)}
 </figure>"""
-
-
-def view_scripts() -> str:
-    sources = files("plotly") / "package_data" / "plotly.min.js", files(__package__) / "view.js"
-    return "\n".join(f"<script>{source.read_text(encoding='utf-8')}</script>" for source in sources)
 
 
 def grid_of(blocks: BlockMap, step: Ints) -> tuple[Ints, Ints, Ints]:

@@ -23,6 +23,7 @@ class Study(NamedTuple):
 
 STUDIES = (
     Study("generate", "generate"),
+    Study("estimate", "estimate", kind="estimate"),
     Study("pit", "pit", kind="pit", has_objective=True),
     Study("solve", "schedule", kind="schedule", has_objective=True),
     Study("risk", "risk", kind="risk", record_file="risk.json"),

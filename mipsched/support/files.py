@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 CHECKPOINT = "checkpoint"  # the folder, within a run's own, that holds its best result so far
+_MANY_FLOATS = 400_000
 
 Cell = TypeVar("Cell")
 
@@ -123,7 +124,21 @@ def write_csv(path: str | Path, table: "pd.DataFrame") -> None:
         if changed:
             safe[name] = safe[name].astype(object).replace(changed)
     with replacing(path) as temporary:
-        safe.to_csv(temporary, index=False, lineterminator="\n", errors="backslashreplace")
+        is_long = len(safe) * sum(dtype.kind == "f" for dtype in safe.dtypes) > _MANY_FLOATS
+        first = safe.head(0) if is_long and safe.dtypes.iloc[0].kind == "f" else safe
+        first.to_csv(temporary, index=False, lineterminator="\n", errors="backslashreplace")
+        if first is not safe:
+            _append_quickly(temporary, safe)
+
+
+def _append_quickly(path: Path, table: "pd.DataFrame") -> None:
+    """Arrow prints floats several times as fast as pandas does, but quotes all text."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    rows = pa.Table.from_pandas(table, preserve_index=False)
+    with path.open("ab") as file:
+        csv.write_csv(rows, file, csv.WriteOptions(include_header=False))
 
 
 def as_text(cell: Cell) -> Cell | str:

@@ -1,6 +1,5 @@
 """Draft a plan for a block file: what the file tells, with placeholders for what it cannot."""
 
-import math
 import os
 import re
 import tomllib
@@ -10,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mipsched.io.blocks import read_deposit
+from mipsched.io.draft.capacity import capacities, rounded_up
 from mipsched.io.draft.survey import GUESS, GradeTables, Survey
 from mipsched.io.draft.toml_lines import remarked, setting, toml_key, toml_value
 from mipsched.io.overrides import Overrides, key_parts, suited_to
@@ -99,11 +99,6 @@ def _seen_from(folder: Path, path: Path) -> str:
     return (Path(os.path.relpath(path, folder)) if near else path).as_posix()
 
 
-def _rounded_up(amount: float) -> float:
-    step = 10.0 ** (math.floor(math.log10(amount)) - 1)
-    return math.ceil(amount / step) * step
-
-
 def _geometry(deposit: Deposit, plan: Plan) -> list[str]:
     lines, hints = [], plan.blocks
     if hints.size is None:
@@ -148,7 +143,7 @@ def _paying_price(plan: Plan, deposit: Deposit, sold: str) -> float:
     price = 3 * 12.5 / (0.9 * grade) * TONNES_IN[plan.grades[sold].price_per]
     while block_values(plan, deposit, price).sum() <= 0:
         price *= 1.5
-    return _rounded_up(price)
+    return rounded_up(price)
 
 
 def _with_schedule(lines: list[str], plan: Plan, deposit: Deposit) -> list[str]:
@@ -159,16 +154,10 @@ def _with_schedule(lines: list[str], plan: Plan, deposit: Deposit) -> list[str]:
     within = "ultimate_pit" if in_pit.any() else "all"
     pit = deposit.restricted(in_pit) if in_pit.any() else deposit
     periods = min(10, max(2, pit.blocks // 10))
-    amounts = {"\n[mine]": pit.tonnes}
-    if plan.destinations:
-        plant = treatment(plan, pit, "plant")
-        amounts["\n[destinations.plant]"] = plant.feed[0] * (plant.gain().mean(axis=0) > 0)
     lines = list(lines)
-    for table, tonnes in amounts.items():
-        assert tonnes is not None
-        most = _rounded_up(max(1.15 * tonnes.sum() / periods, tonnes.max(), 1e-6))
+    for key, most in capacities(plan, pit, periods).items():
         limit = remarked(f"tonnes = {{ max = {toml_value(most)} }}", f"{GUESS}: in each period")
-        lines.insert(lines.index(table) + 1, limit)
+        lines.insert(lines.index(f"\n[{key}]") + 1, limit)
     return [
         *lines,
         "\n[schedule]",

@@ -27,6 +27,18 @@ class Keyless(Blocks):
     """Hints for a table that no plan describes, such as a schedule. Its faults name no key."""
 
 
+class Elsewhere(Blocks):
+    """Hints for a table that another file's `section` describes, such as one of drillholes."""
+
+    section: str
+    sheet_words: tuple[str, ...] = ()  # one of which the title of its worksheet may hold
+
+
+def key_of(hints: Blocks, name: str) -> str:
+    """The dotted key by which the user gives one of these hints."""
+    return f"{hints.section if isinstance(hints, Elsewhere) else 'blocks'}.{name}"
+
+
 def spread_rows(rows: int) -> Ints:
     """Some rows from all over a table. They are random, as a stride could keep to one wall."""
     if rows <= PREVIEW_ROWS:
@@ -90,8 +102,8 @@ class Table:
             return names[:4] + stated
         if len(stated) != len(names):
             raise InputError(
-                f"{self.source} has {len(names)} columns, but blocks.columns names {len(stated)}. "
-                "Give one name a column."
+                f"{self.source} has {len(names)} columns, but {key_of(self.hints, 'columns')} "
+                f"names {len(stated)}. Give one name a column."
             )
         return stated
 
@@ -113,14 +125,15 @@ class Table:
                 return matches[0]
         remedy = suggest(name, self.names)
         if not self.has_header and not self.hints.columns:
-            remedy = "The file has no header: name its columns in blocks.columns."
+            remedy = f"The file has no header: name its columns in {key_of(self.hints, 'columns')}."
         raise InputError(f"{self.source}: there is no column '{name}', which {key} needs. {remedy}")
 
     def fetch(self, numbers: Collection[str], texts: Collection[str] = ()) -> None:
         numeric = [name for name in dict.fromkeys(numbers) if name not in texts]
         table = self._read(numeric, list(dict.fromkeys(texts)))
         if not table.num_rows:
-            raise NoRows(f"{self.source}: it holds no blocks.")
+            things = "rows" if isinstance(self.hints, Elsewhere) else "blocks"
+            raise NoRows(f"{self.source}: it holds no {things}.")
         self.rows = table.num_rows
         self._columns = dict(zip(table.column_names, table.columns, strict=True))
 
@@ -184,6 +197,10 @@ class Table:
             if _is_plain(mark):
                 values[values == float(mark)] = MARKED
         return values
+
+    def cells(self, name: str) -> pa.ChunkedArray:
+        """A column that was fetched as text, as it was written."""
+        return self._columns[name].cast(pa.string()).fill_null("")
 
     def labels(self, name: str) -> tuple[Ints, tuple[str, ...]]:
         """A column as codes and sorted names. Spellings that differ only in form are one name."""

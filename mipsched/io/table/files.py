@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import pyarrow as pa
 
-from mipsched.io.table.base import Keyless, Table, spread_rows
+from mipsched.io.table.base import Elsewhere, Keyless, Table, key_of, spread_rows
 from mipsched.io.table.column_names import coordinate_names
 from mipsched.io.table.frame import numbers_or_text
 from mipsched.io.table.text import TextTable
@@ -121,7 +121,7 @@ def _cell(value: object) -> str:
 
 
 def _chosen_rows(book: "Workbook", path: Path, hints: Blocks) -> list[list[str]]:
-    """The cells of the sheet named, or else of the only sheet that looks like a block model."""
+    """The cells of the sheet named, or else of the only sheet that looks like the table."""
     sheets = {sheet.title: sheet for sheet in book.worksheets}
 
     def rows(title: str, most: int | None = None) -> list[list[str]]:
@@ -136,7 +136,10 @@ def _chosen_rows(book: "Workbook", path: Path, hints: Blocks) -> list[list[str]]
     heads = {title: rows(title, 50) for title in sheets}
     placed = [title for title in sheets if 3 in map(coordinate_names, heads[title])]
     filled = [title for title in sheets if any(map(any, heads[title]))]
+    if isinstance(hints, Elsewhere):
+        placed = [title for title in filled if any(w in title.lower() for w in hints.sheet_words)]
     if len(titles := placed or filled or list(sheets)) > 1:
-        remedy = "Keep one sheet." if isinstance(hints, Keyless) else "Set blocks.sheet."
+        is_keyless = isinstance(hints, Keyless)
+        remedy = "Keep one sheet." if is_keyless else f"Set {key_of(hints, 'sheet')}."
         raise InputError(f"{path}: the table could be on {' or '.join(titles)}. {remedy}")
     return rows(titles[0])

@@ -23,6 +23,7 @@ def _number_form(decimal: str) -> str:
 
 
 _FORMS = {decimal: _number_form(decimal) for decimal in ".,"}
+ANY_NUMBER = f"^({_FORMS['.']}|{_FORMS[',']})$"
 _PATTERNS = {decimal: re.compile(form, re.ASCII) for decimal, form in _FORMS.items()}
 
 

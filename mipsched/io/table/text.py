@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from mipsched.io.table.base import PREVIEW_ROWS, Table
+from mipsched.io.table.base import PREVIEW_ROWS, Table, key_of
 from mipsched.io.table.text_layout import (
     TextLayout,
     cells_of,
@@ -40,7 +40,7 @@ class TextTable(Table):
         self.path, self._content, self._encoding = path, content, hints.encoding
         head = None if content is not None or hints.encoding else _plain_head(path)
         self._on_disk = head is not None
-        self.layout = layout = _layout(head or self._text()[:HEAD_BYTES], path, hints.separator)
+        self.layout = layout = _layout(head or self._text()[:HEAD_BYTES], path, hints)
         self.decimal = hints.decimal or layout.likely_decimal()
         self.has_header = layout.names is not None
         self.grid = layout.grid or grid_in_name(path.name)
@@ -184,10 +184,12 @@ def _plain_head(path: Path) -> bytes | None:
     return head if plain and path.is_file() else None
 
 
-def _layout(head: bytes, path: Path, separator: str | None) -> TextLayout:
+def _layout(head: bytes, path: Path, hints: Blocks) -> TextLayout:
+    separator = hints.separator
     if separator and (not separator.isascii() or separator in '\r\n"\0'):
         raise InputError(
-            f"blocks.separator: {separator!r} cannot separate fields. Give one such as ',' or ';'."
+            f"{key_of(hints, 'separator')}: {separator!r} cannot separate fields. "
+            "Give one such as ',' or ';'."
         )
     lines = head.decode(errors="ignore").split("\n")
     if len(head) > HEAD_BYTES // 2:

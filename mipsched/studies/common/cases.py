@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from mipsched.mine.blocks.deposit import Deposit
 from mipsched.mine.problem.economics import regraded
 from mipsched.mine.problem.problem import Problem
 from mipsched.scheduling.options import SolveOptions
+from mipsched.support.errors import located
 
-MEAN = "mean"
+MEAN, ESTIMATE = "mean", "estimate"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,21 @@ def with_known_grades(problem: Problem, scenario: int | None) -> Problem:
         for name, grade in deposit.grades.items()
     }
     return regraded(replace(problem, deposit=replace(deposit, held_out={})), grades)
+
+
+def with_estimated_grades(problem: Problem) -> Problem:
+    """The problem with each grade's own column, such as a kriged one, in place of realizations."""
+    from mipsched.io.blocks import read_deposit  # pyarrow is slow to import
+
+    plan, deposit = problem.plan, _deposit(problem)
+    assert plan is not None
+    known = {"realizations": None, "test_realizations": None, "probabilities": None}
+    grades = {name: grade.model_copy(update=known) for name, grade in plan.grades.items()}
+    with located("--with-estimate reads each grade's own column from the plan's file"):
+        whole = read_deposit(plan.model_copy(update={"grades": grades}))
+    block = np.searchsorted(whole.ids, deposit.ids)
+    estimates = {name: grade[0, block] for name, grade in whole.grades.items()}
+    return regraded(replace(problem, deposit=replace(deposit, held_out={})), estimates)
 
 
 def with_held_out_grades(problem: Problem) -> Problem | None:

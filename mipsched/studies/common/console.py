@@ -69,6 +69,22 @@ def live_progress(first_step: str, clock: Clock) -> Iterator[Callable[["Event"],
         yield lambda event: progress.update(task, description=_describe(event))
 
 
+@contextmanager
+def progress_bar(first_step: str, clock: Clock) -> Iterator[Callable[[str, float], None]]:
+    """As `live_progress`, for steps that know what share of them is done."""
+    if not messages.is_terminal:
+        with _Lines(first_step, clock) as lines:
+            yield lambda step, done: lines.say(f"{step}: {done:.0%}" if done else step)
+        return
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    words = TextColumn("{task.description}", markup=False)
+    columns = (TimeElapsedColumn(), BarColumn(), TaskProgressColumn(), words)
+    with Progress(*columns, console=messages, transient=True) as progress:
+        task = progress.add_task(first_step, total=1.001)  # a full bar would stop the clock
+        yield lambda step, done: progress.update(task, description=step, completed=done)
+
+
 class _Lines:
     """A thread of its own prints them, so that a long step is heard of while it runs."""
 
@@ -88,6 +104,9 @@ class _Lines:
 
     def show(self, event: "Event") -> None:
         self._text, self._figures = _describe(event), (event.objective, event.bound)
+
+    def say(self, text: str) -> None:
+        self._text = text
 
     def _print_news(self) -> None:
         printed, printed_at = None, -math.inf

@@ -56,7 +56,7 @@ class StudyResult(ABC):
     Attributes
     ----------
     kind
-        Which study it is of: "schedule", "pit", "risk", "realizations", "comparison" or "blend".
+        Which study it is of, such as "schedule", "pit" or "risk".
     name
         The name of the plan, MineLib instance or network.
     input_hash
@@ -224,8 +224,8 @@ def load_result(folder: str | Path) -> StudyResult:
     Returns
     -------
     StudyResult
-        A `Result`, `PitResult`, `Risk`, `Realizations`, `Comparison` or `BlendResult`. Each of
-        these classes also has a `load`, whose type an editor knows.
+        Of the class that its study returns, such as `Result` or `PitResult`. Each of these classes
+        also has a `load`, whose type an editor knows.
 
     Raises
     ------

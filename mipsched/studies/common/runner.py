@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 # take part of that, and saving takes some more.
 _STRETCH, _GRACE_SECONDS = 1.1, 5.0
 _PYTHON_SECONDS, _SAVING_SECONDS = 0.6, 0.3
+_UNNAMED = ("plan", "estimate")  # such a file takes its folder's name
 _GEOMETRY = (
     "blocks",
     "slopes",
@@ -56,8 +57,10 @@ class Runner:
         self._source, self._with_report, self._time_limit = source, with_report, time_limit
         self._allowance = _STRETCH * time_limit + _GRACE_SECONDS
         self._inputs: tuple[Path, ...] = ()
-        name = source.resolve().parent.name if source.stem == "plan" else source.stem
+        name = source.resolve().parent.name if source.stem in _UNNAMED else source.stem
         self.folder = out or Path("results") / f"{name}{suffix}"
+        if out is None and _is_saved_in(source, self.folder):  # as the plan that a study drafts is
+            self.folder = Path("results") / f"{name}-run"
         self.checkpoint = Checkpoint(self.folder)
 
     def load(self, changes: list[str] | None, plugins: list[Path] | None = None) -> "Problem":
@@ -164,6 +167,15 @@ class Runner:
                 f"{page.omission} For it all: mipsched report {as_argument(self.folder)}"
             )
         return REPORT
+
+
+def _is_saved_in(source: Path, folder: Path) -> bool:
+    """Whether the input is a file of the result in that folder."""
+    try:
+        files = json.loads((folder / "result.json").read_text(encoding="utf-8"))["files"]
+        return source.name in files and source.parent.samefile(folder)
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
 
 
 def load_problem(

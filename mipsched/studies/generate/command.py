@@ -20,7 +20,12 @@ def generate(
         str | None, typer.Argument(help=f"A paper's size: {_PRESETS}. Options override it.")
     ] = None,
     blocks: Annotated[int | None, typer.Option(help="How many.", show_default="2598")] = None,
-    kind: Annotated[str | None, typer.Option(help="iron or copper.", show_default="iron")] = None,
+    kind: Annotated[
+        str | None, typer.Option(help="iron, copper or oilsands.", show_default="iron")
+    ] = None,
+    holes: Annotated[
+        int | None, typer.Option(help="Drill so many, for `estimate`.", show_default="none")
+    ] = None,
     realizations: Annotated[
         int | None, typer.Option(help="Simulated grades to plan with.", show_default="0")
     ] = None,
@@ -45,6 +50,7 @@ def generate(
     asked = {
         "blocks": blocks,
         "kind": kind,
+        "holes": holes,
         "realizations": realizations,
         "held_out": held_out,
         "periods": periods,
@@ -55,5 +61,9 @@ def generate(
     settings |= {name: value for name, value in asked.items() if value is not None}
     folder = out or Path("results") / (preset or "synthetic")
     plan = run.generate(folder, **settings, seed=seed, overwrite=overwrite or force)
-    answers.print(f"Made a synthetic deposit. Next: mipsched solve {as_argument(plan)}")
-    say_saved(folder, ["blocks.csv", plan.name])
+    names, step = ["blocks.csv", plan.name], f"solve {as_argument(plan)}"
+    if holes or kind == "oilsands":
+        names += ["collars.csv", "surveys.csv", "lithology.csv", "assays.csv", run.SPEC]
+        step = f"estimate {as_argument(folder / run.SPEC)}"
+    answers.print(f"Made a synthetic deposit. Next: mipsched {step}")
+    say_saved(folder, names)

@@ -1,6 +1,9 @@
 """The text of the plan that goes with each kind of synthetic deposit."""
 
 import math
+from collections.abc import Sequence
+
+import pandas as pd
 
 from mipsched.mine.blocks.deposit import Deposit
 from mipsched.mine.blocks.synthetic import IRON_ORE
@@ -79,6 +82,51 @@ cutoff = {{ cu = {_COPPER_CUTOFF} }}  # ore where the grade is at least this
 cost = 10.0  # per tonne treated
 recovery = {{ cu = 0.85 }}
 {targets}
+"""
+
+
+def oilsands_plan(table: pd.DataFrame, size: Sequence[float], periods: int, seed: int) -> str:
+    """With the prices, costs and slope of paper 112."""
+    tonnes = math.prod(size) * table["density"] * table["fill"]
+    ore = tonnes * table["ore_fraction"]
+    over_ore = tonnes[ore.groupby([table["x"], table["y"]]).transform("sum") > 0]
+    most_mined, most_treated = (
+        max(tonnes.max(), t.sum() / periods) for t in (over_ore, 0.88 * ore)
+    )
+    return f"""\
+# A synthetic deposit from `mipsched generate`, seed {seed}. It describes no real mine.
+format = 1
+name = "Oil sands, {len(table):,} blocks (synthetic)"
+
+[blocks]
+file = "blocks.csv"
+size = {list(size)}  # metres; x, y, z are block centres, z up
+density = "density"
+fill = "fill"  # the share of a block that lies under the ground
+ore_fraction = "ore_fraction"  # the share of its tonnes that is oil sand
+rock = "rock"
+
+[grades.bitumen]
+unit = "%"
+price = 281  # per tonne recovered
+
+[slopes]
+angle = 14
+
+[schedule]
+periods = {periods}
+discount_rate = 0.1  # period 1 is discounted once
+within = "ultimate_pit"
+
+[mine]
+cost = 4.6  # per tonne mined
+recovery = 0.88
+tonnes = {{ max = {_round(most_mined, up=True)} }}  # per period
+
+[destinations.plant]  # "waste" always exists
+cost = 5.03  # per tonne treated
+recovery = {{ bitumen = 0.95 }}
+tonnes = {{ max = {_round(most_treated, up=True)} }}
 """
 
 

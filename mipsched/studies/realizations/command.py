@@ -11,6 +11,9 @@ from mipsched.support import defaults
 
 def realizations(
     source: shared.Input,
+    with_estimate: Annotated[
+        bool, typer.Option("--with-estimate", help="Also plan on each grade's own, kriged, column.")
+    ] = False,
     model: shared.Model = None,
     method: shared.Method = defaults.METHOD,
     solver: shared.Solver = defaults.SOLVER,
@@ -45,6 +48,8 @@ def realizations(
         if within_pit:  # each case has a pit of its own
             problem = runner.load([*(changes or ()), "schedule.within=all"])
         runner.prepare(Realizations.files())
-        result = plan_each(problem, options, within_pit, runner.clock, scheduler)
+        result = plan_each(
+            problem, options, within_pit, runner.clock, scheduler, None, with_estimate
+        )
         has_answer = len(result.unscheduled) < len(result.cases)
         runner.finish(result, [result.spreads], has_answer=has_answer)

@@ -32,13 +32,17 @@ class Planned:
     reclaim: pd.DataFrame | None = None  # as in reclaim.csv
 
 
-def gathered(problem: Problem, planned: list[Planned], mean: Planned, seed: int) -> Realizations:
-    every = [*planned, mean]
+def gathered(problem: Problem, every: list[Planned], seed: int) -> Realizations:
+    """The realizations come first, then any estimate, and last the mean."""
+    count = problem.scenarios
+    planned, mean = every[:count], every[-1]
     cases = pd.DataFrame([{"case": case.name, **case.figures} for case in every])
-    cases.insert(1, "probability", np.append(problem.probabilities, np.nan))
+    cases.insert(1, "probability", pd.Series(problem.probabilities))
     measures = cases.drop(columns=list(_NOT_MEASURES), errors="ignore").astype(float)
+    others = ["estimate_grades", "mean_grades"][count - len(every) :]
     spreads = [
-        {"measure": name, **spread(values[:-1], problem.probabilities), "mean_grades": values[-1]}
+        {"measure": name, **spread(values[:count], problem.probabilities)}
+        | dict(zip(others, values[count:], strict=True))
         for name, values in zip(measures, measures.to_numpy().T, strict=True)
     ]
     periods = [(case.name, case.periods) for case in every if case.periods is not None]

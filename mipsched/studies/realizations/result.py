@@ -19,6 +19,7 @@ class Realizations(StudyResult, kind="realizations"):
     ----------
     cases
         A row for each case: its pit's and its schedule's tonnes, grades, life and value.
+        With `with_estimate`, the case "estimate" comes before the mean.
     spreads
         Each of those figures' spread over the realizations, beside its value on mean grades.
     blocks
@@ -42,11 +43,15 @@ class Realizations(StudyResult, kind="realizations"):
     schedules: pd.DataFrame = table("case", "destination", is_reported=False)
     reclaims: pd.DataFrame | None = table("case", "stockpile", "destination", is_reported=False)
 
+    @property
+    def _count(self) -> int:
+        return int(self.cases["probability"].notna().sum())
+
     def summary(self) -> str:
         """How far the pits agree, and the largest gap, as the command prints them."""
         chance = self.blocks["in_pit"]
         lines = [
-            f"{self.name}: {len(self.cases) - 1} realization(s) and their mean",
+            f"{self.name}: {self._count} realization(s) and their mean",
             f"  {(chance > 1 - 1e-9).sum():,} blocks are in every pit, and "
             f"{(chance > 0).sum():,} in at least one",
         ]
@@ -61,16 +66,25 @@ class Realizations(StudyResult, kind="realizations"):
 
     def overview(self) -> Overview:
         cases = self.cases
-        measure = "npv" if "npv" in cases and cases["npv"].iloc[:-1].notna().any() else "pit value"
+        measure = (
+            "npv"
+            if "npv" in cases and cases["npv"].iloc[: self._count].notna().any()
+            else "pit value"
+        )
         spread = self.spreads.set_index("measure").loc[measure]
         headline = (
-            f"Over {len(cases) - 1} realization(s), {measure.replace('npv', 'NPV')} runs from "
+            f"Over {self._count} realization(s), {measure.replace('npv', 'NPV')} runs from "
             f"{in_words(spread['min'])} to {in_words(spread['max'])}."
         )
         paragraphs = [
             "Each realization has its own pit and schedule, as if its grades were known. "
             "No single plan can expect to earn their average."
         ]
+        if "estimate_grades" in spread:
+            paragraphs.append(
+                f"On the estimate it is {in_words(spread['estimate_grades'])}, and on the mean of "
+                f"the realizations, their E-type, {in_words(spread['mean_grades'])}."
+            )
         if "gap" in cases and len(gaps := cases["gap"].dropna()):
             paragraphs.append(f"The largest gap of any schedule is {percent(gaps.max())}.")
         if self.unscheduled:

@@ -20,7 +20,14 @@ from mipsched.mine.problem.schedule import Schedule
 from mipsched.results.record import Facts
 from mipsched.scheduling.options import SolveOptions
 from mipsched.scheduling.solve import solve
-from mipsched.studies.common.cases import MEAN, Case, realization_names, with_known_grades
+from mipsched.studies.common.cases import (
+    ESTIMATE,
+    MEAN,
+    Case,
+    realization_names,
+    with_estimated_grades,
+    with_known_grades,
+)
 from mipsched.studies.common.workers import workers_for
 from mipsched.studies.realizations.gathering import Planned, gathered
 from mipsched.studies.realizations.result import Realizations
@@ -42,6 +49,7 @@ def realizations(
     model: str | None = None,
     *,
     within_pit: bool = False,
+    with_estimate: bool = False,
     method: str = defaults.METHOD,
     solver: str = defaults.SOLVER,
     gap: float = defaults.GAP,
@@ -61,6 +69,9 @@ def realizations(
         The name of the formulation. By default it is chosen to suit the input.
     within_pit
         Whether each case's schedule must stay inside that case's own ultimate pit.
+    with_estimate
+        Whether to plan on each grade's own column too, such as the kriged one of `estimate`. It is
+        read from the plan's block file.
     method
         The method of each solve, as for `solve`.
     solver
@@ -101,7 +112,7 @@ def realizations(
     )
     clock = Clock(time_limit)
     with clock.stopped_by_ctrl_c():
-        return plan_each(problem, options, within_pit, clock, scheduler, map_with)
+        return plan_each(problem, options, within_pit, clock, scheduler, map_with, with_estimate)
 
 
 def plan_each(
@@ -111,6 +122,7 @@ def plan_each(
     clock: Clock,
     scheduler: object = None,
     map_with: Map | None = None,
+    with_estimate: bool = False,
 ) -> Realizations:
     plan = problem.plan
     if plan is None or not plan.realizations:
@@ -128,15 +140,17 @@ def plan_each(
         require_handled(problem.features, WITHIN_PIT, refusal, "Leave out within_pit.")
     if scheduler is not None and map_with is not None:
         raise InputError("`scheduler` and `map_with` both say where to run. Give one of them.")
-    named = [*zip(realization_names(problem), range(problem.scenarios), strict=True), (MEAN, None)]
+    named = [
+        (name, with_known_grades(problem, scenario))
+        for scenario, name in enumerate(realization_names(problem))
+    ]
+    named += [(ESTIMATE, with_estimated_grades(problem))] if with_estimate else []
+    named.append((MEAN, with_known_grades(problem, None)))
     with workers_for(options, clock, scheduler) as workers:
         per_case = workers.each_of(len(named), options)
-        cases = [
-            OwnPitCase(name, with_known_grades(problem, scenario), per_case, within_pit)
-            for name, scenario in named
-        ]
+        cases = [OwnPitCase(name, known, per_case, within_pit) for name, known in named]
         planned = list((map_with or workers.map)(plan_case, cases))
-    return gathered(problem, planned[:-1], planned[-1], options.seed)
+    return gathered(problem, planned, options.seed)
 
 
 def plan_case(case: OwnPitCase, clock: Clock | None = None) -> Planned:

@@ -1,0 +1,1 @@
+"""`mipsched estimate`: from drillholes to a block model and its realizations."""
