@@ -1,10 +1,10 @@
 """Anisotropy, with GSLIB's angles (Deutsch and Journel, 1998)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from mipsched.support.arrays import Floats
+from mipsched.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -40,5 +40,11 @@ class Ellipsoid:
     def scaled(self, points: Floats) -> Floats:
         return np.einsum("pc,ac->pa", points, self.scaling)  # BLAS would round by batch
 
-    def enlarged(self, factor: float) -> "Ellipsoid":
-        return replace(self, ranges=tuple(factor * length for length in self.ranges))
+    def reordered(self, order: Ints) -> "Ellipsoid":
+        """The same shape, described with its three axes in another order."""
+        major, semi_major, _ = self.axes[order]
+        azimuth = np.degrees(np.arctan2(major[0], major[1]))
+        dip = np.degrees(np.arcsin(major[2].clip(-1, 1)))
+        _, left, normal = Ellipsoid(angles=(azimuth, dip)).axes
+        rake = np.degrees(np.arctan2(semi_major @ normal, semi_major @ left))
+        return Ellipsoid(tuple(self.radii[order]), (azimuth, dip, (rake + 90) % 180 - 90))

@@ -6,6 +6,7 @@ level and round unless the pairs say otherwise.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +65,12 @@ def fitted(
         for start in family.starts()
     ]
     model = family.model(min(trials, key=lambda trial: trial.cost).x)
+    if not is_flat:  # so that the major axis is the longest
+        order = np.argsort(-model.ellipsoid.radii, kind="stable")
+        parts = (
+            replace(each, ellipsoid=each.ellipsoid.reordered(order)) for each in model.structures
+        )
+        model = Variogram(model.nugget, tuple(parts))
     return _rounded(model.with_sill(sill or model.sill * variance))
 
 

@@ -131,8 +131,12 @@ def _frame(ax: Axes, labels: list[str], tallness: float) -> None:
         labels[1] += f"\nstretched {stretch} times"
     for axis, label in zip((ax.xaxis, ax.yaxis), labels, strict=True):
         whole = "(blocks)" in label
+        # Map coordinates are too long to stand close together.
+        is_crowded = axis is ax.xaxis and np.abs(axis.get_view_interval()).max() >= 1e4
         axis.set_major_locator(
-            MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
+            MaxNLocator(
+                4 if is_crowded else "auto", steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1
+            )
         )
         axis.set_label_text(label)
     ax.ticklabel_format(useOffset=False, style="plain")

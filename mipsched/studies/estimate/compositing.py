@@ -12,7 +12,7 @@ from mipsched.results.record import Facts
 from mipsched.studies.estimate.reading.data import Data, Drilling
 from mipsched.studies.estimate.rocks import Geology
 from mipsched.studies.estimate.settings import Grade, InRock, Spec
-from mipsched.support.arrays import Floats, Ints
+from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.errors import InputError
 from mipsched.support.machine import require_memory
 
@@ -61,19 +61,21 @@ def composites_of(spec: Spec, data: Data, geology: Geology) -> Composites:
     if drilling := data.drilling:
         length = _length(spec, drilling, geology)
         pieces = _pieces(spec, drilling, data.rock, geology, length)
+        rock = np.full(len(pieces), NOWHERE)
+        if drilling.logged and data.rock is not None:
+            logged = drilling.logged.holding(pieces.hole, pieces.middle)
+            rock = np.append(data.rock, NOWHERE)[logged]
+        may_be_ore = ~np.append(geology.is_waste, False)[rock]
         uncut, assayed = {}, np.zeros(len(pieces))
         for name, measured in data.grades.items():
             uncut[name], known, accounts[name] = _means(
-                spec, name, drilling, pieces, measured.values
+                spec, name, drilling, pieces, may_be_ore, measured.values
             )
             assayed = np.maximum(assayed, known)
         kept = np.flatnonzero(assayed > 0)
-        pieces = pieces.taken(kept)
+        pieces, rock = pieces.taken(kept), rock[kept]
         hole, points = pieces.hole, drilling.holes.at(pieces.hole, pieces.middle)
         stretches = np.column_stack([pieces.top, pieces.bottom, assayed[kept]])
-        rock = np.full(len(pieces), NOWHERE)
-        if drilling.logged and data.rock is not None:
-            rock = np.append(data.rock, NOWHERE)[drilling.logged.holding(hole, pieces.middle)]
     else:
         uncut = {name: measured.values for name, measured in data.grades.items()}
         for name, values in uncut.items():
@@ -130,13 +132,14 @@ def _pieces(
 
 
 def _means(
-    spec: Spec, name: str, drilling: Drilling, pieces: Intervals, values: Floats
+    spec: Spec, name: str, drilling: Drilling, pieces: Intervals, may_be_ore: Bools, values: Floats
 ) -> tuple[Floats, Floats, Facts]:
     """Each piece's grade and the length that it stands for, and an account of the core."""
     known, metal = cutting.sums_along(pieces, drilling.assayed[name], values)
-    assayed = known.sum()
+    drilled = np.minimum(pieces.bottom, drilling.ends[pieces.hole]) - pieces.top
+    assayed, lacking = known.sum(), (drilled - known)[may_be_ore].sum().round(6)
     if spec.grades[name].unassayed == "zero":
-        known = np.minimum(pieces.bottom, drilling.ends[pieces.hole]) - pieces.top
+        known = drilled
     is_kept = (known > 0) & (known >= spec.composites.least_share * pieces.length - 1e-6)
     if not is_kept.any():
         raise InputError(
@@ -145,7 +148,7 @@ def _means(
         )
     account = {
         "assayed length": assayed,
-        "unassayed %": 100 * max(0.0, 1 - assayed / drilling.ends.sum()),
+        "unassayed %": 100 * lacking / (drilled[may_be_ore].sum() or 1.0),  # waste rocks aside
         "length dropped": known[~is_kept].sum(),
         "metal dropped %": 100 * metal[~is_kept].sum() / (metal.sum() or 1.0),
     }

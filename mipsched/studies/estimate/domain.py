@@ -24,7 +24,7 @@ from mipsched.support.arrays import Floats, Ints
 
 ALL_ROCKS = "all"
 _SPARSE = 0.9  # the quantile of the holes' spacing that stands for the sparser drilling
-_LEAST_REACH, _MOST_REACH = 1.5, 4.0  # of a search that is chosen, in that spacing
+_LEAST_REACH, _MOST_REACH = 1.5, 2.5  # of a search that is chosen, in that spacing
 
 
 def domains_of(
@@ -131,7 +131,7 @@ class Domain:
 
     def _within_reach(self, ellipsoid: Ellipsoid) -> Ellipsoid:
         """Far enough to fill the gaps between holes, and not far beyond the last."""
-        radii = ellipsoid.radii * min(1.0, _MOST_REACH * self.spacing / ellipsoid.radii[:2].max())
+        radii = ellipsoid.radii * min(1.0, _MOST_REACH * self.spacing / ellipsoid.radii.max())
         least = np.linalg.norm(ellipsoid.axes * [self.spacing, self.spacing, self.height], axis=1)
         radii = np.maximum(radii, _LEAST_REACH * least)[: 2 if self.is_flat else 3]
         return Ellipsoid(tuple(map(fitting.significant, radii)), ellipsoid.angles)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, PercentFormatter
 
 from mipsched.report import style
 from mipsched.report.figures.axes import Entries, chart, label_amounts, legend
@@ -47,6 +47,8 @@ def variogram(rows: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
                 band["distance"], band["low"], band["high"], color=colour, alpha=0.2, lw=0
             )
     ax.set(xscale="log", xlabel="Distance", ylabel="Variogram", ylim=(0, None))
+    is_wide = rows["distance"].max() > 100 * rows["distance"].min()
+    ax.xaxis.set_major_locator(LogLocator(subs=[1] if is_wide else [1, 2, 5]))
     ax.xaxis.set_major_formatter("{x:,g}")
     ax.xaxis.set_minor_formatter("")
     legend(ax, entries)

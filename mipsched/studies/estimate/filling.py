@@ -32,7 +32,7 @@ class Filling:
         # Waste has a grade of 0. Other rock that no estimate reaches has none.
         holds_ore = self.geology.masses(self.blocks, np.flatnonzero(~self.geology.is_waste)) > 0
         self._otherwise = np.where(holds_ore | self.is_density, np.nan, 0.0)
-        self._simulated = np.zeros((self.realizations, count), np.float32)
+        self._simulated: Floats = np.zeros((self.realizations, count), np.float32)
 
     def estimate(self, domain: Domain, workers: Workers) -> Facts:
         """Returns the counts and the mean of what was estimated."""
@@ -67,8 +67,8 @@ class Filling:
             f"Simulating {nodes:,} points",
             "Give fewer simulation.points, or larger blocks.",
         )
-        points = self.blocks.centres[which, None] + grid.offsets(counts)
-        points = self.geology.flattened(points.reshape(-1, 3)).reshape(points.shape)
+        places = (self.blocks.centres[which, None] + grid.offsets(counts)).reshape(-1, 3)
+        points = self.geology.flattened(places).reshape(len(which), -1, 3)
         simulated = domain.simulated(Nodes(points, self.blocks.cells[which], counts), workers)
         mass = self.geology.masses(self.blocks, domain.rocks)[which].astype(np.float32)
         for number, grades in enumerate(simulated.blocks):

@@ -11,10 +11,10 @@ from mipsched.studies.estimate.settings import Spec
 from mipsched.support.arrays import Floats
 from mipsched.support.schema import Faults
 
-_MOST_CHOSEN = 150_000  # blocks
+_MOST_CHOSEN = 250_000  # blocks
 _ROUND = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 _BENCHES = 12  # at least, in a grid that is chosen
-_MARGIN = 1 / 3  # of the depth, for a pit's walls
+_MARGIN = 0.8  # of the depth, for a pit's walls
 
 
 def round_up(length: float) -> float:
@@ -62,7 +62,7 @@ def grid_for(spec: Spec, data: Data) -> BlockGrid:
         )
         high[2] = max(high[2], on_ground[is_near, 2].max(initial=-np.inf))
     depth = high[2] - low[2]
-    margin = np.array([1, 1, 0]) * max(spacing / 2, _MARGIN * depth)
+    margin = np.array([1, 1, 0]) * (spacing + _MARGIN * depth if depth else spacing / 2)
     low, high = low - margin, high + margin
     side = round_up(spacing / 3)
     while True:

@@ -57,7 +57,7 @@ def _of_core(spec: Spec, name: str, assays: dict) -> Iterator[str]:
     grade, share = spec.grades[name], assays.get("unassayed %", 0)
     if grade.unassayed == "zero" and share:
         yield f"{name}: {share:.3g}% of the holes' length has no assay, and counts as barren."
-    elif share >= _MUCH_UNASSAYED and grade.unit != DENSITY_UNIT and not spec.seams:
+    elif share >= _MUCH_UNASSAYED and grade.unit != DENSITY_UNIT:
         yield (
             f"{name}: {share:.3g}% of the holes' length has no assay, and is left out. If that "
             f'core is barren, the estimate is too high: set grades.{name}.unassayed = "zero".'
@@ -77,7 +77,7 @@ def _of_model(spec: Spec, geology: Geology, models: pd.DataFrame) -> Iterator[st
     if geology.ground and not spec.topography:
         yield (
             "The ground is taken to pass through the collars, and air is left out. "
-            "Give `topography` for a better one, or set grid.air = false."
+            "Set topography for a better one, or set grid.air = false."
         )
     if models.loc[models["of"] == "scores", "grade"].nunique() > 1:
         yield "Each grade is simulated alone, so the realizations lose the grades' correlation."

@@ -91,7 +91,7 @@ class EstimateResult(StudyResult, kind="estimate"):
             figures["Their length"] = number(self.composite_length)
         leading = self.domains.filter(_LEADING)
         if (grid := self.grid) is None:
-            return Overview(f"There are {source}.", self.notes, figures, leading)
+            return Overview(f"There are {source}.", [], figures, leading)
         estimated = next(iter(self.estimated.values()))
         headline = f"{estimated:,} blocks are estimated by {_METHODS[self.method]}, from {source}."
         shape, size = (" x ".join(f"{n:.10g}" for n in grid[key]) for key in ("shape", "size"))
@@ -104,7 +104,11 @@ class EstimateResult(StudyResult, kind="estimate"):
             if count:
                 paragraphs.append(f"{name}: {count:,} block(s) are out of reach, and are blank.")
         figures |= {"Blocks": f"{grid['blocks']:,}", "Realizations": str(self.realizations)}
-        return Overview(headline, [*paragraphs, *self.notes], figures, leading)
+        return Overview(headline, paragraphs, figures, leading)
+
+    def summary(self) -> str:
+        """What was estimated, and all the notes, as the command prints them."""
+        return "\n  ".join([super().summary(), *self.notes])
 
     def sections(self) -> list[Section]:
         from mipsched.studies.estimate.sections import sections_of  # matplotlib is slow to import

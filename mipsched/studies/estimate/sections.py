@@ -20,7 +20,7 @@ _ERRORS = ["validated", "mean error", "RMSE", "correlation", "slope"]
 
 def sections_of(record: Record) -> list[Section]:
     report = _Report(record)
-    sections = [Section("Samples", list(report.samples()))]
+    sections = [Section("Notes", record.facts["notes"]), Section("Samples", list(report.samples()))]
     if record.facts["grid"] is None:
         return sections
     return [

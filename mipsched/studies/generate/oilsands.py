@@ -45,11 +45,14 @@ class OilSands:
         contacts = under_drift - np.cumsum([0 * ground, *thicknesses], axis=0)
         self._surfaces = np.array([ground, *contacts.clip(min=243)])
         fields = RandomFields(self._cells, seed)
+        ground, *stacked = self._elevations(seams.column_points(grid))
+        self._volumes = seams.fractions(grid, ground, np.array(stacked))
         self._grades = np.zeros((len(DENSITIES), grid.blocks))
         for name, (mean, spread) in _BITUMEN.items():
             layer = list(DENSITIES).index(name)
             field = fields.field(10 + layer)
-            self._grades[layer] = (mean + spread * (field - field.mean())).clip(0, 17.5)
+            middle = np.average(field, weights=self._volumes[layer] + 1e-9)
+            self._grades[layer] = (mean + spread * (field - middle)).clip(0, 17.5)
 
     @property
     def usual_holes(self) -> int:
@@ -64,10 +67,8 @@ class OilSands:
     def table(self) -> pd.DataFrame:
         """The true block model, in the columns that `estimate` gives."""
         grid, names = self.grid, np.array(list(DENSITIES))
-        ground, *contacts = self._elevations(seams.column_points(grid))
-        volumes = seams.fractions(grid, ground, np.array(contacts))
-        kept = volumes.sum(axis=0) > 1e-4
-        volumes, grades = volumes[:, kept], self._grades[:, kept]
+        kept = self._volumes.sum(axis=0) > 1e-4
+        volumes, grades = self._volumes[:, kept], self._grades[:, kept]
         masses = volumes * np.array(list(DENSITIES.values()))[:, None]
         ore = masses[~np.isin(names, WASTE)].sum(axis=0)
         columns = dict(zip("xyz", grid.at(self._cells[kept]).T, strict=True))
