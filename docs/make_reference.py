@@ -20,6 +20,7 @@ from mipsched.mine.plan import money, pit_settings, plan, risk_settings
 from mipsched.mine.slopes import slopes
 from mipsched.network.model import schema
 from mipsched.network.model.synthetic import Synthetic
+from mipsched.studies.estimate import settings as spec
 from mipsched.support import schema as values
 
 FOLDER = Path(__file__).with_name("reference")
@@ -31,6 +32,8 @@ HEADINGS = {
     schema.Value: "Value",
     schema.Limit: "Limit",
     schema.Periods: "Periods",
+    spec.Model: "Variogram",
+    spec.Structure: "Structure",
 }
 REMARKS = {
     plan.Blocks: "[Block models](../block-models.md) says how keys that are left out are found.",
@@ -63,7 +66,8 @@ def tables_in(hint: Any, *path: str) -> Iterator[tuple[type[BaseModel], str]]:
 
 PLAN = dict(tables_in(plan.Plan))
 NETWORK = dict([*tables_in(schema.Description), *tables_in(Synthetic, "mines.NAME.synthetic")])
-SECTIONS = PLAN | NETWORK
+ESTIMATE = dict(tables_in(spec.Spec))
+SECTIONS = PLAN | NETWORK | ESTIMATE
 
 # The kinds of value that a validator defines, and that their Python type does not tell.
 KINDS = [
@@ -79,11 +83,14 @@ KINDS = [
     (values.ColumnOrSeries, "column, number or list"),
     (money.Recovery, "fraction, or list of `[head grade, fraction]`"),
     (plan.Texts, "text or list"),
+    (spec.Lengths, "one to three numbers, > 0"),
+    (spec.Angles, "one to three angles"),
     (schema.ByPeriod, "number by period"),
     (schema.Words, "text or list"),
     (schema.Expression, "expression"),
 ]
 PLAIN = {str: "text", float: "number", int: "integer", bool: "true or false", Path: "path"}
+PLAIN[Any] = "any value"
 BOUNDS = {"gt": ">", "ge": "≥", "le": "≤"}
 
 
@@ -101,6 +108,11 @@ def pages() -> dict[str, str]:
             "Network keys",
             f"[Networks](../networks.md) explains the file and its expressions. {by_period}",
             keys_sections(NETWORK),
+        ),
+        "estimate.md": page(
+            "Estimate keys",
+            "[Estimation](../estimation.md) explains the file, which is called a spec.",
+            keys_sections(ESTIMATE),
         ),
         "commands.md": page(
             "Commands",
@@ -162,7 +174,7 @@ def kind(hint: Any) -> str:
         return f"table of: {kind(inner[1])}"
     if origin in (list, tuple):
         return f"{'three' if len(inner) == 3 else 'list'} of: {kind(inner[0])}"
-    if issubclass(hint, BaseModel):
+    if hint in SECTIONS:
         heading = SECTIONS[hint]
         return f"[{heading}](#{''.join(filter(str.isalnum, heading.lower()))})"
     return PLAIN.get(hint, f"`{hint.__name__}`")

@@ -22,6 +22,7 @@ from mipsched.experiments.suite import Suite
 from mipsched.formulations import catalogue
 from mipsched.mine.plan.plan import Plan
 from mipsched.network.model import schema
+from mipsched.studies.estimate.settings import Spec
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
@@ -116,6 +117,8 @@ def check_toml(code):
         Path(named[1]).write_text(code)  # for the commands that follow
     elif keys.keys() & {"instances", "sweeps"}:
         check_suite(code, keys)
+    elif keys.keys() & {"drillholes", "samples", "seams", "simulation", "estimate"}:
+        Spec.model_validate({"grades": {"cu": {}}} | keys)
     elif keys.keys() == {"mines"}:
         for mine in keys["mines"].values():
             grades = {name: {"unit": "%"} | grade for name, grade in mine.pop("grades").items()}

@@ -6,11 +6,9 @@ import numpy as np
 
 from mipsched.geostats.batches import Workers
 from mipsched.geostats.ellipsoid import Ellipsoid
-from mipsched.geostats.kriging import AT_A_POINT
 from mipsched.geostats.neighbours import NONE, Finder, Neighbourhood
 from mipsched.geostats.samples import Samples
 from mipsched.support.arrays import Floats, Ints
-from mipsched.support.kernels import in_place_kernel
 
 _BATCH = 4096  # targets
 _NEAREST = 1e-24  # a squared distance: a sample this near takes all the weight
@@ -54,34 +52,13 @@ def estimate_at(
     return estimates
 
 
-class InverseDistance:
-    """Distances are those of the `ellipsoid`. A block takes the mean over its `offsets`."""
-
-    def __init__(self, power: float, ellipsoid: Ellipsoid, offsets: Floats = AT_A_POINT) -> None:
-        self._power, self._ellipsoid = float(power), ellipsoid
-        self._offsets = np.ascontiguousarray(ellipsoid.scaled(offsets))
+class InverseDistance(NamedTuple):
+    power: float
+    ellipsoid: Ellipsoid  # in which distances are measured
 
     def weights(self, points: Floats, targets: Floats, neighbours: Ints) -> tuple[Floats, Floats]:
         """The method has no variance, so that is 0."""
-        lags = self._ellipsoid.scaled((points[neighbours] - targets[:, None]).reshape(-1, 3))
-        lags = np.ascontiguousarray(lags).reshape(*neighbours.shape, 3)
-        weights, counts = np.zeros(neighbours.shape), (neighbours != NONE).sum(axis=1)
-        _by_distance(lags, counts, self._offsets, self._power, np.zeros(lags.shape[1]), weights)
-        return weights, np.zeros(len(targets))
-
-
-@in_place_kernel
-def _by_distance(
-    lags: Floats, counts: Ints, offsets: Floats, power: float, pull: Floats, weights: Floats
-) -> None:
-    for target in range(len(lags)):
-        for part in range(len(offsets)):
-            total = 0.0
-            for place in range(counts[target]):
-                squared = _NEAREST
-                for axis in range(3):
-                    squared += (lags[target, place, axis] - offsets[part, axis]) ** 2
-                pull[place] = 1 / squared if power == 2 else squared ** (-power / 2)
-                total += pull[place]
-            for place in range(counts[target]):
-                weights[target, place] += pull[place] / (total * len(offsets))
+        lags = self.ellipsoid.scaled((points[neighbours] - targets[:, None]).reshape(-1, 3))
+        squared = (lags**2).sum(axis=1).reshape(neighbours.shape) + _NEAREST
+        pull = np.where(neighbours == NONE, 0.0, squared ** (-self.power / 2))
+        return pull / pull.sum(axis=1, keepdims=True).clip(min=1e-300), np.zeros(len(targets))

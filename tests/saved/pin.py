@@ -95,6 +95,7 @@ def results():
     schedule = mipsched.solve(copper, gap=0.05, threads=1)
     starved = {"destinations.plant.tonnes": {"min": 1e9}}
     return {
+        "estimate": mipsched.estimate("estimate.toml", threads=1),
         "schedule": schedule,
         "infeasible": mipsched.solve(mipsched.load("plan.toml", starved), threads=1),
         "pit": mipsched.ultimate_pit("plan.toml", shells=4, pushbacks=2, threads=1),

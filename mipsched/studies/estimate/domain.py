@@ -157,7 +157,7 @@ class Domain:
         keys = self._spec.estimate
         if keys.method.endswith("kriging"):
             return Kriging(self.variogram, offsets, is_simple=keys.method == "simple_kriging")
-        return InverseDistance(keys.power, self.neighbourhood.ellipsoid, offsets)
+        return InverseDistance(keys.power, self.neighbourhood.ellipsoid)
 
     def simulated(self, nodes: Nodes, workers: Workers) -> Simulated:
         keys = self._spec.simulation

@@ -225,8 +225,8 @@ class Estimate(Schema):
     by_rock: bool = True
     """Each rock is estimated from its own composites alone."""
     points: Counts | None = None
-    """How many points along each axis stand for a block; by default 4, 4 and 2. With one, a block
-    takes the estimate at its centre."""
+    """How many points along each axis stand for a block in kriging; by default 4, 4 and 2. With
+    one, a block takes the estimate at its centre."""
     neighbours: Annotated[Count, Field(le=2000)] = 24
     """The most composites that one estimate uses."""
     least_neighbours: Count = 1

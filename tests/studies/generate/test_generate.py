@@ -131,7 +131,7 @@ def test_the_head_grade_limits_bind_a_little(tmp_path):
         ({"held_out": 2}, "--realizations"),
         ({"seed": -1}, "seed"),
         ({"strip_ratio": float("nan")}, "--strip-ratio"),
-        ({"kind": "copper", "strip_ratio": 1}, "cutoff"),
+        ({"kind": "copper", "strip_ratio": 1}, "Only iron"),
     ],
 )
 def test_bad_settings_write_nothing(settings, message, tmp_path):
