@@ -16,7 +16,15 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from mipsched.cli import app
-from mipsched.mine.plan import money, pit_settings, plan, risk_settings
+from mipsched.mine.plan import (
+    haulage_settings,
+    machine_settings,
+    money,
+    pit_settings,
+    plan,
+    plant_settings,
+    risk_settings,
+)
 from mipsched.mine.slopes import slopes
 from mipsched.network.model import schema
 from mipsched.network.model.synthetic import Synthetic
@@ -29,6 +37,13 @@ FOLDER = Path(__file__).with_name("reference")
 HEADINGS = {
     plan.Realizations: "Realizations",
     plan.Range: "Limit",
+    machine_settings.Failures: "Failures",
+    machine_settings.Unit: "Unit",
+    machine_settings.Distribution: "Distribution",
+    haulage_settings.Motor: "Motor",
+    plant_settings.Supply: "Supply",
+    plant_settings.Gases: "Gases",
+    plant_settings.Uncertain: "Factor",
     schema.Value: "Value",
     schema.Limit: "Limit",
     schema.Periods: "Periods",
@@ -47,6 +62,8 @@ REMARKS = {
     "[plan](plan.md) or [`synthetic`](#minesnamesynthetic). Any numeric column can be a grade, "
     "such as a material code that differs by realization, and `unit` may be left out.",
     Synthetic: "A deposit that is generated when the file is read.",
+    machine_settings.Distribution: "A number is short for `mean`, and a list for `observed`.",
+    plant_settings.Uncertain: "A number is short for `mean`.",
     schema.Limit: "Give `min`, `max` or both. A side with no cost is hard.",
 }
 
@@ -83,6 +100,9 @@ KINDS = [
     (values.ColumnOrSeries, "column, number or list"),
     (money.Recovery, "fraction, or list of `[head grade, fraction]`"),
     (plan.Texts, "text or list"),
+    (haulage_settings.Points, "`[x, y, z]`, or a list of them"),
+    (haulage_settings.Curve, "list of `[km/h, kN]`"),
+    (machine_settings.Fraction, "fraction"),
     (spec.Lengths, "one to three numbers, > 0"),
     (spec.Angles, "one to three angles"),
     (schema.ByPeriod, "number by period"),

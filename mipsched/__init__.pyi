@@ -1,3 +1,4 @@
+from . import equipment as equipment
 from . import plot as plot
 from .experiments.sweep import bench as bench
 from .formulations.catalogue import register as register
@@ -17,6 +18,8 @@ from .studies.compare.run import compare as compare
 from .studies.estimate.result import EstimateResult as EstimateResult
 from .studies.estimate.run import estimate as estimate
 from .studies.generate.run import generate as generate
+from .studies.operate.result import OperateResult as OperateResult
+from .studies.operate.run import operate as operate
 from .studies.pit.result import PitResult as PitResult
 from .studies.pit.run import ultimate_pit as ultimate_pit
 from .studies.realizations.result import Realizations as Realizations

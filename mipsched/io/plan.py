@@ -36,7 +36,8 @@ def plan_files(plan: Plan) -> list[Path]:
     for grade in plan.grades.values():
         for simulated in grade.simulated().values():
             files += map(Path, [simulated.stacked] if simulated.stacked else simulated.files or ())
-    return list(dict.fromkeys(files))
+    logs = (machine.failures.log for machine in plan.machines().values() if machine.failures)
+    return list(dict.fromkeys([*files, *map(Path, filter(None, logs))]))
 
 
 def inputs_of(plan: Plan | None) -> tuple[Path, ...]:
@@ -78,5 +79,33 @@ def anchored(plan: Plan, folder: Path, label: str) -> Plan:
     file = anchor(plan.blocks.file) if plan.blocks.file else None
     blocks = plan.blocks.model_copy(update={"file": file})
     plan = plan.model_copy(update={"blocks": blocks, "grades": grades})
+    for key, machine in plan.machines().items():
+        if machine.failures and machine.failures.log:
+            from mipsched.io.failure_log import with_log  # pyarrow is slow to import
+
+            failures = with_log(machine.failures, anchor(machine.failures.log), f"{key}.failures")
+            plan = _with(
+                plan, _steps_to(key, plan), machine.model_copy(update={"failures": failures})
+            )
     plan._source = label
     return plan
+
+
+def _steps_to(key: str, plan: Plan) -> list[str]:
+    """A destination's name may hold dots."""
+    for name in sorted(plan.destinations, key=len, reverse=True):
+        if key.startswith(prefix := f"destinations.{name}."):
+            return ["destinations", name, *key.removeprefix(prefix).split(".")]
+    return [key]
+
+
+def _with(table: Parsed, steps: list[str], value: Parsed) -> Parsed:
+    """A copy of a table, a dictionary or a list, with another value at the end of these steps."""
+    if not steps:
+        return value
+    first, *rest = steps
+    if isinstance(table, list):
+        return [_with(x, rest, value) if n == int(first) else x for n, x in enumerate(table)]
+    if isinstance(table, dict):
+        return table | {first: _with(table[first], rest, value)}
+    return table.model_copy(update={first: _with(getattr(table, first), rest, value)})

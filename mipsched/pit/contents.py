@@ -62,6 +62,9 @@ def _in_one_period(plan: Plan) -> Plan:
     }
     mine, timing = averaged(plan.mine, "cost", tonnes=None), Timing(periods=1, discount_rate=0)
     tables = {"grades": grades, "destinations": plants, "mine": mine, "schedule": timing}
+    if plan.haulage and plan.trucks:
+        tables["haulage"] = averaged(plan.haulage, "cost", "hours", truck_hours=None)
+        tables["trucks"] = averaged(plan.trucks, count=None)
     return plan.model_copy(update=tables)
 
 

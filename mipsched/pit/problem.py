@@ -6,6 +6,7 @@ from functools import cached_property
 from mipsched.mine.blocks.deposit import Deposit
 from mipsched.mine.blocks.windows import Window, window_of
 from mipsched.mine.plan.plan import Plan
+from mipsched.mine.problem.haulage import charges_for_hauls
 from mipsched.mine.problem.problem import Problem, best_values, destination_values
 from mipsched.mine.slopes.precedence import Precedence
 from mipsched.mine.slopes.slopes import precedence_of, slope_grid
@@ -75,4 +76,6 @@ class PitProblem:
 
 
 def _valuation(plan: Plan, deposit: Deposit) -> Valuation:
-    return PricedValues(plan, deposit) if deposit.value is None else GivenValues(deposit.value)
+    if deposit.value is None or charges_for_hauls(plan):
+        return PricedValues(plan, deposit)
+    return GivenValues(deposit.value)

@@ -49,8 +49,12 @@ def solve_pit(
     pushbacks: Pushbacks | None,
     threads: int = 1,
     solve: Callable[[Floats], Bools] | None = None,
+    discounts: Floats | None = None,
 ) -> PitSolution:
-    """Find the final pit, with any shells and pushbacks. `solve` stands in for pseudoflow."""
+    """Find the final pit, with any shells and pushbacks.
+
+    `solve` stands in for pseudoflow. `discounts` are the blocks' own, for a discounted pit.
+    """
     valuation: Valuation = problem.values
     if rate := settings.bench_discount_rate:
         valuation = DiscountedValues(valuation, (1 + rate) ** -problem.bench)
@@ -58,7 +62,12 @@ def solve_pit(
     if factors := _factors(settings, pushbacks):
         shells = Shells(np.array(factors), problem.graph.nested_pits(valuation, factors, threads))
 
-    if shells and settings.discounted:
+    values: Floats
+    if shells and discounts is not None:
+        # Any dates may be given, even ones that would favour ore outside the ordinary pit.
+        values = valuation.at(settings.revenue_factor) * discounts
+        values[~shells.pit(settings.revenue_factor)] = -1.0
+    elif shells and settings.discounted:
         values = _discounted_by_period(problem, shells, settings.revenue_factor)
     else:
         values = valuation.at(settings.revenue_factor)

@@ -75,6 +75,11 @@ def by_period(record: Record) -> Iterator[Figure]:
             yield Figure(partial(periods.limit, record, name), f"{name}, by period.")
 
 
+def learning(record: Record) -> Section:
+    curve = Figure(partial(search.learning, record), "The learning curve of one core's first run.")
+    return Section("Learning", [curve] if "learning" in record.tables else [])
+
+
 def piles(record: Record) -> Section:
     """Each stockpile's tonnes, and its grades."""
     table = record.table("stockpiles")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mipsched.mine.checker.check import Check
 from mipsched.mine.plan.plan import METAL_PER_TONNE
+from mipsched.mine.problem.haulage import FLEET_HOURS
 from mipsched.mine.problem.problem import Limit
 from mipsched.support.arrays import Floats
 
@@ -52,7 +53,10 @@ def measures_of(checked: Check) -> pd.DataFrame:
         kind = name.rpartition(" ")[2] if plan else "resource"
         kind = "stock" if any(name == pile.quantity for pile in problem.stockpiles) else kind
         name = "mine tonnes" if name == "tonnes" else name
-        add(name, kind, "t" if plan else "", problem.expected(total), total)
+        unit = "h" if kind == "hours" else "t" if plan else ""
+        add(name, kind, unit, problem.expected(total), total)
+        if kind == "hours" and FLEET_HOURS in limits:
+            add(FLEET_HOURS, kind, unit, problem.expected(total), total)
     for stock in checked.stocks:
         for kind, tonnes in (("piled", stock.tonnes_in), ("reclaimed", stock.tonnes_out)):
             add(f"{stock.pile.name} {kind}", kind, "t", problem.expected(tonnes), tonnes)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mipsched.mine.checker.check import Check
+from mipsched.mine.problem.haulage import TRUCK_HOURS
 from mipsched.mine.problem.problem import Problem
 from mipsched.scheduling.engine.program import measures_of
 from mipsched.support.arrays import Floats
@@ -36,7 +37,7 @@ def duals_of(problem: Problem, prices: Floats | None, checked: Check | None) -> 
         price = prices[:, columns]
         price = np.where(np.abs(price) > _NOISE * np.abs(price).max(initial=0), price, 0.0)
         rows_a_unit: Floats = np.ones(price.shape)
-        per = "t" if problem.plan else "unit"
+        per = "h" if limit.quantity == TRUCK_HOURS else "t" if problem.plan else "unit"
         if limit.per is not None:
             rows_a_unit, per = rows_a_unit * np.nan, "t of metal"
             if checked is not None:

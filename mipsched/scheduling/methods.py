@@ -23,6 +23,9 @@ class Method(NamedTuple):
 
 
 _KHAN_KEEPS = BASIC | {Feature.CUT_SPANS}
+_FRUSTUM_KEEPS = frozenset(
+    {Feature.DESTINATIONS, Feature.REALIZATIONS, Feature.VARYING_PRICES, Feature.CUT_SPANS}
+)
 _WITH_WIDTH = STANDARD | {Feature.MIN_WIDTH}
 _WITH_PILES = _WITH_WIDTH | {Feature.STOCKPILES}
 METHODS = {
@@ -35,6 +38,8 @@ METHODS = {
     "pso-multistart": Method("baselines.khan:pso_multistart", _KHAN_KEEPS),
     "bat": Method("baselines.khan:bat", _KHAN_KEEPS),
     "modified-bat": Method("baselines.khan:modified_bat", _KHAN_KEEPS),
+    "q-learning": Method("baselines.q_learning:q_learning", _FRUSTUM_KEEPS),
+    "random-actions": Method("baselines.q_learning:random_actions", _FRUSTUM_KEEPS),
 }
 # The engine's bound is for expected NPV, so a model with another objective has methods of its own.
 _RISK_METHODS = {

@@ -6,7 +6,7 @@ from mipsched.mine.checker.check import Check
 from mipsched.mine.problem.problem import Problem
 from mipsched.mine.problem.schedule import Schedule
 from mipsched.scheduling.duals import Dual
-from mipsched.scheduling.search import Event
+from mipsched.scheduling.search import Episode, Event
 from mipsched.support.schema import Parsed
 from mipsched.support.status import Solved
 
@@ -47,4 +47,5 @@ class Outcome(SolveFacts):
     by_cuts: bool = False
     has_stockpiles: bool = False  # the plan has; `problem` leaves them out if all are idle
     trace: tuple[Event, ...] = ()
+    learning: tuple[Episode, ...] = ()
     duals: tuple[Dual, ...] = ()  # of the relaxation, if the engine solved it

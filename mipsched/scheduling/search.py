@@ -56,6 +56,15 @@ class Event(NamedTuple):
     source: str
 
 
+class Episode(NamedTuple):
+    """A point on the curve of a method that learns."""
+
+    episode: int
+    exploration: float  # the chance of a random action
+    mean: float  # the value of the episodes since the last point
+    best: float
+
+
 class Valued(NamedTuple):
     """A solution's value by a user's own objective."""
 
@@ -99,6 +108,7 @@ class Search:
         self.check_seconds = 0.0  # what a method must leave for its last offer
         self.notes: list[str] = []
         self.trace: list[Event] = []
+        self.learning: list[Episode] = []
         self.seconds: dict[str, float] = {}
         self._whole_clock, self._on_progress, self._lock = clock, on_progress, threading.Lock()
 

@@ -96,5 +96,6 @@ def summed_up(search: Search, clock: Clock) -> Outcome:
         nodes=search.nodes,
         notes=[*notes, *problem.notes],
         trace=tuple(search.trace),
+        learning=tuple(search.learning),
         duals=() if lp_bound is None else duals_of(problem, search.prices, search.checked),
     )

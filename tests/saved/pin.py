@@ -96,6 +96,7 @@ def results():
     starved = {"destinations.plant.tonnes": {"min": 1e9}}
     return {
         "estimate": mipsched.estimate("estimate.toml", threads=1),
+        "operate": mipsched.operate("operations.toml", simulate=3, threads=1),
         "schedule": schedule,
         "infeasible": mipsched.solve(mipsched.load("plan.toml", starved), threads=1),
         "pit": mipsched.ultimate_pit("plan.toml", shells=4, pushbacks=2, threads=1),

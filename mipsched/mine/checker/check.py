@@ -133,7 +133,7 @@ class Check:
         problem, mean = self.problem, self.problem.expected
         columns: dict[str, object] = {"period": np.arange(1, problem.periods + 1)}
         for name, total in self.totals.items():
-            if name.endswith("tonnes"):
+            if name.endswith(("tonnes", "hours")):
                 columns["mine tonnes" if name == "tonnes" else name] = mean(total)
         for stock in self.stocks:
             columns[f"{stock.pile.name} reclaimed"] = mean(stock.tonnes_out)

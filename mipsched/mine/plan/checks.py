@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mipsched.mine.plan.equipment_checks import equipment_faults, equipment_series
 from mipsched.mine.plan.money_checks import costs_by_period, keys_beside_values, money_omissions
 from mipsched.mine.plan.plan import WASTE, Plan, Range
 from mipsched.mine.plan.stockpile_checks import stockpile_faults
@@ -21,6 +22,7 @@ def faults_between_keys(plan: Plan, is_whole: bool) -> Faults:
         yield from _omissions(plan)
         yield from money_omissions(plan)
         yield from stockpile_faults(plan)
+        yield from equipment_faults(plan)
 
 
 def conflicts(plan: Plan) -> Faults:
@@ -75,6 +77,8 @@ def _omissions(plan: Plan) -> Faults:
 
 
 def _ranges(plan: Plan) -> Iterator[tuple[str, Range]]:
+    if plan.haulage and plan.haulage.truck_hours:
+        yield "haulage.truck_hours", plan.haulage.truck_hours
     for key, operation in plan.operations().items():
         if operation.tonnes:
             yield f"{key}.tonnes", operation.tonnes
@@ -116,7 +120,7 @@ def _wrong_lengths(plan: Plan) -> Faults:
     if plan.schedule is None:
         return
     lists: dict[str, Series | None] = {f"{k}.cost": op.cost for k, op in plan.operations().items()}
-    lists |= costs_by_period(plan)
+    lists |= costs_by_period(plan) | equipment_series(plan)
     for name, grade in plan.grades.items():
         lists[f"grades.{name}.price"] = grade.price
         lists[f"grades.{name}.selling_cost"] = grade.selling_cost

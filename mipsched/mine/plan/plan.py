@@ -4,21 +4,23 @@ The text under each key is its entry in docs/reference/plan.md; docs/make_refere
 """
 # ruff: noqa: RUF012  (pydantic copies a mutable default)
 
-import math
 from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
+from mipsched.mine.plan.haulage_settings import Haulage, Movement, Shovels, Trucks
+from mipsched.mine.plan.limit_settings import Range
+from mipsched.mine.plan.machine_settings import Machine
 from mipsched.mine.plan.money import Capital, Recovery
 from mipsched.mine.plan.pit_settings import Pits, Pushbacks
+from mipsched.mine.plan.plant_settings import Blender, Conveyor, Crusher, Energy, SurgePile
 from mipsched.mine.plan.risk_settings import Goal, Stochastic
 from mipsched.mine.plan.stockpile_settings import Pile
 from mipsched.mine.slopes.slopes import Slopes
 from mipsched.support.schema import (
     MAX_PERIODS,
     Amount,
-    Bound,
     ColumnOrCount,
     ColumnOrPositive,
     ColumnOrSeries,
@@ -178,19 +180,6 @@ class Grade(Schema):
         return {key: simulated for key, simulated in sets.items() if simulated}
 
 
-class Range(Schema):
-    """A limit. A side that has a cost is soft."""
-
-    min: Bound = -math.inf
-    """The least in a period."""
-    max: Bound = math.inf
-    """The most in a period; `inf` lifts it for one period."""
-    shortfall: Amount = math.inf
-    """Makes `min` soft: the cost of a tonne short. For a head grade, of a tonne of metal."""
-    surplus: Amount = math.inf
-    """Makes `max` soft in the same way."""
-
-
 class Timing(Schema):
     """`[schedule]`"""
 
@@ -262,6 +251,14 @@ class Plant(Operation):
     """Limits on head grades, each in its grade's unit."""
     metal: dict[str, Range] = {}
     """Limits on contained metal, in tonnes."""
+    surge_piles: list[SurgePile] = []
+    """Where trucks tip, to be reclaimed load by load. Without any, they wait for the next stage."""
+    blender: Blender | None = None
+    """The stage after the piles."""
+    crusher: Crusher | None = None
+    """The last stage."""
+    conveyor: Conveyor | None = None
+    """A belt to compare with the trucks, over the route from the pit's exit."""
 
 
 class Plan(Schema):
@@ -293,6 +290,16 @@ class Plan(Schema):
     """Options of the two-stage model."""
     goal: Goal = Field(default_factory=Goal)
     """The floors of the goal programme."""
+    haulage: Haulage | None = None
+    """The roads, and what truck hours cost and are limited to."""
+    trucks: Trucks | None = None
+    """The haul trucks. Their `count` limits a schedule's truck hours."""
+    shovels: Shovels | None = None
+    """The machines that load them."""
+    energy: Energy = Field(default_factory=Energy)
+    """The prices and emissions of diesel and electricity."""
+    movements: list[Movement] = []
+    """What `mipsched operate` moves if it is given no schedule."""
 
     _source: str = PrivateAttr("the plan")
 
@@ -317,6 +324,15 @@ class Plan(Schema):
         plants = {f"destinations.{name}": plant for name, plant in self.destinations.items()}
         return {"mine": self.mine, **plants}
 
+    def machines(self) -> dict[str, Machine]:
+        """Every kind that it has, by its key."""
+        kinds: dict[str, Machine | None] = {"trucks": self.trucks, "shovels": self.shovels}
+        for name, plant in self.destinations.items():
+            key = f"destinations.{name}"
+            kinds |= {f"{key}.surge_piles.{n}": pile for n, pile in enumerate(plant.surge_piles)}
+            kinds |= {f"{key}.blender": plant.blender, f"{key}.crusher": plant.crusher}
+        return {key: machine for key, machine in kinds.items() if machine}
+
     def label_columns(self) -> dict[str, str]:
         """Columns that sort blocks into groups, each with the key that names it."""
         named = dict.fromkeys(self.slopes.columns(), "slopes")
@@ -327,8 +343,8 @@ class Plan(Schema):
         return named
 
     def factor_columns(self) -> dict[str, str]:
-        """Columns of cost factors, each with the key that names it."""
-        return {
+        """Columns of cost factors and cycle times, each with the key that names it."""
+        return (self.haulage.columns() if self.haulage else {}) | {
             operation.cost_factor: f"{key}.cost_factor"
             for key, operation in self.operations().items()
             if isinstance(operation.cost_factor, str)

@@ -11,6 +11,13 @@ from mipsched.mine.blocks.windows import window_of
 from mipsched.mine.plan.plan import METAL_PER_TONNE, WASTE, Plan, Range, Timing
 from mipsched.mine.plan.stockpile_settings import Pile
 from mipsched.mine.problem.fixed_costs import fixed_costs_of, outlays_of
+from mipsched.mine.problem.haulage import (
+    TRUCK_HOURS,
+    charges_for_hauls,
+    haulage_limits,
+    truck_hours,
+    waste_haul_cost,
+)
 from mipsched.mine.problem.piling import Piling, arriving_at, piling
 from mipsched.mine.problem.problem import Cash, Limit, Problem, Stages, expected
 from mipsched.mine.problem.stockpile import Stockpile, Stream, stock_quantity
@@ -29,9 +36,10 @@ def block_values(plan: Plan, deposit: Deposit, revenue_factor: float = 1.0) -> F
     the positive entries of a column of values.
     """
     if deposit.value is not None:
-        if revenue_factor == 1:
-            return deposit.value
-        return np.where(deposit.value > 0, revenue_factor * deposit.value, deposit.value)
+        values = deposit.value
+        if revenue_factor != 1:
+            values = np.where(values > 0, revenue_factor * values, values)
+        return values - _given_haul_cost(plan, deposit) if charges_for_hauls(plan) else values
     assert deposit.tonnes is not None
     probabilities = probabilities_of(plan, _scenarios(deposit))
     plants = treatments(plan, deposit, revenue_factor)
@@ -42,7 +50,18 @@ def block_values(plan: Plan, deposit: Deposit, revenue_factor: float = 1.0) -> F
     else:
         for plant in plants.values():
             np.maximum(gain, expected(plant.gain(), probabilities), out=gain)
+    gain -= waste_haul_cost(plan, deposit)
     return gain + total(list(cost_streams(plan.mine, deposit.tonnes, deposit)))
+
+
+def _given_haul_cost(plan: Plan, deposit: Deposit) -> Floats:
+    """Of blocks whose values are given, and so settle where they go."""
+    cost = np.asarray(waste_haul_cost(plan, deposit))
+    plants, chances = treatments(plan, deposit), probabilities_of(plan, _scenarios(deposit))
+    for name, sent in _best_plants(plants, deposit.value).items():
+        if haul := plants[name].haul:
+            cost = cost - expected(total([haul]) * sent, chances)
+    return cost
 
 
 def treatments(plan: Plan, deposit: Deposit, revenue_factor: float = 1.0) -> dict[str, Treatment]:
@@ -290,7 +309,12 @@ def _amounts(plan: Plan, deposit: Deposit, probabilities: Floats, periods: int) 
                 if len(amount) > len(quantities[quantity]):
                     quantities[quantity] = quantities[quantity].repeat(len(amount), axis=0)
 
+    if plan.haulage and plan.trucks:
+        quantities[TRUCK_HOURS] = truck_hours(plan, deposit, quantities)
+
     def streams() -> Iterator[Stream]:
+        if plan.haulage and charges_for_hauls(plan):
+            yield quantities[TRUCK_HOURS], -np.asarray(plan.haulage.cost)
         if deposit.value is not None:
             yield places.everywhere(deposit.value), np.array(1.0)
             return
@@ -340,3 +364,4 @@ def _limits(plan: Plan, periods: int) -> Iterator[Limit]:
         if np.isfinite(pile.capacity).any():
             held = stock_quantity(name)
             yield limit(held, held, Range(max=pile.capacity), f"stockpiles.{name}.capacity")
+    yield from haulage_limits(plan, periods)

@@ -254,8 +254,9 @@ class Problem:
             facts["Destinations"] = ", ".join(self.destinations)
         facts["Default model"] = self.default_model
         rows = [
-            [limit.name, *(_side(bounds, cost) for _, _, bounds, cost in limit.sides)]
+            [limit.name, *(_side(bounds, cost, unit) for _, _, bounds, cost in limit.sides)]
             for limit in self.limits
+            for unit in ["truck hour" if limit.quantity.endswith("hours") else "tonne"]
         ]
         return card(self.name, (), facts, ["Limit", "Minimum", "Maximum"], rows)
 
@@ -265,12 +266,12 @@ def _least(amount: Floats) -> float:
     return least if math.isfinite(least) else 0.0
 
 
-def _side(bounds: Floats, cost: float) -> str:
+def _side(bounds: Floats, cost: float, unit: str) -> str:
     """One side of a limit in words."""
     if not len(finite := bounds[np.isfinite(bounds)]):
         return "-"
     ends = " to ".join(f"{end:,.10g}" for end in np.unique([finite.min(), finite.max()]))
-    return ends if math.isinf(cost) else f"{ends}, soft at {cost:,.10g} a tonne"
+    return ends if math.isinf(cost) else f"{ends}, soft at {cost:,.10g} a {unit}"
 
 
 def expected(amount: Floats, probabilities: Floats) -> Floats:

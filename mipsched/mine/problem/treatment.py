@@ -8,6 +8,7 @@ import numpy as np
 
 from mipsched.mine.blocks.deposit import Deposit, label_key
 from mipsched.mine.plan.plan import METAL_PER_TONNE, TONNES_IN, Grade, Operation, Plan, Plant
+from mipsched.mine.problem.haulage import longer_haul
 from mipsched.mine.problem.problem import expected
 from mipsched.mine.problem.stockpile import Stream
 from mipsched.support.arrays import Bools, Floats, Ints
@@ -23,10 +24,15 @@ class Treatment:
     metal: dict[str, Floats]  # contained tonnes
     streams: list[Stream]  # revenue and treatment cost; mining is paid for either way
     parcels_taken: Bools | None = None  # [scenario or 1, parcel], if blocks have parcels
+    haul: Stream | None = None  # what trucks cost beyond the haul to waste; dumping saves none
+
+    @property
+    def _with_haul(self) -> list[Stream]:
+        return [*self.streams, self.haul] if self.haul else self.streams
 
     def gain(self) -> Floats:
         """What treating earns over dumping, at mean prices and costs."""
-        return total(self.streams)
+        return total(self._with_haul)
 
     def is_ore(self, probabilities: Floats | None = None) -> Bools:
         """Whether the plant takes the block and, if it has no cutoff, the block pays.
@@ -36,7 +42,7 @@ class Treatment:
         """
         if self.plant.cutoff:
             return self.takes
-        streams = self.streams
+        streams = self._with_haul
         if probabilities is not None:
             streams = [(expected(amount, probabilities)[None], rate) for amount, rate in streams]
         periods = max(rate.size for _, rate in streams)
@@ -84,13 +90,15 @@ def treatment(plan: Plan, deposit: Deposit, name: str, revenue_factor: float = 1
     """What the plant called `name` makes of each block, with prices times `revenue_factor`."""
     plant = plan.destinations[name]
     assert deposit.tonnes is not None
+    haul = longer_haul(plan, deposit, name)
     if deposit.parcels is None:
         takes = _takes(plant, deposit.rock, deposit.rock_names, deposit.grades)
         takes = np.broadcast_to(takes, (len(takes), deposit.blocks))
         ore = deposit.tonnes[None] if takes.all() else deposit.tonnes * takes
         metal = {element: ore * grade for element, grade in deposit.grades.items()}
-        return _treated(plan, deposit, plant, takes, ore, metal, revenue_factor)
-    return _treated_by_parcel(plan, deposit, plant, revenue_factor)
+        treated = _treated(plan, deposit, plant, takes, ore, metal, revenue_factor)
+        return replace(treated, haul=haul and (ore * haul[0], haul[1]))
+    return _treated_by_parcel(plan, deposit, plant, revenue_factor, haul)
 
 
 def treated_as_fed(
@@ -193,7 +201,7 @@ def _sales(grade: Grade, metal: Floats, recovery: float, revenue_factor: float) 
 
 
 def _treated_by_parcel(
-    plan: Plan, deposit: Deposit, plant: Plant, revenue_factor: float
+    plan: Plan, deposit: Deposit, plant: Plant, revenue_factor: float, haul: Stream | None
 ) -> Treatment:
     """The plant gets the parcels that it takes; with no cutoff, those that pay, if any do."""
     parcels = deposit.parcels
@@ -207,13 +215,14 @@ def _treated_by_parcel(
     if not plant.cutoff and np.bincount(block).max(initial=0) > 1:
         ore = parcels.tonnes[None]
         alone = _treated(plan, deposit, plant, takes, ore, contained, revenue_factor, block)
+        alone = replace(alone, haul=haul and (ore * haul[0][block], haul[1]))
         paying = takes & (alone.gain() > 0)
         takes = np.where(by_block(paying * 1.0)[:, block] > 0, paying, takes)
     ore = by_block(parcels.tonnes * takes)
     metal = {element: by_block(amount * takes) for element, amount in contained.items()}
     by_table = _recovered_from_parcels(plan, deposit, plant, takes)
     treated = _treated(plan, deposit, plant, ore > 0, ore, metal, revenue_factor, by_table=by_table)
-    return replace(treated, parcels_taken=takes)
+    return replace(treated, parcels_taken=takes, haul=haul and (ore * haul[0], haul[1]))
 
 
 def _recovered_from_parcels(

@@ -49,3 +49,14 @@ def _history(run: Record, column: str) -> tuple[np.ndarray, np.ndarray]:
     seconds, values = trace["seconds"].to_numpy(float), trace[column].to_numpy()
     end = np.maximum(seconds[-1:], run.facts["seconds"]["total"])
     return np.append(seconds, end), np.append(values, values[-1:])
+
+
+def learning(record: Record, *, ax: Axes | None = None) -> Axes:
+    """The mean and the best value of a learning method's episodes."""
+    curve, ax = record.table("learning"), chart(ax)
+    (mean,) = ax.plot(curve["episode"], curve["mean"], color=style.BLUE)
+    (best,) = ax.step(curve["episode"], curve["best"], "--", where="post", color=style.ORANGE)
+    ax.set(xlabel="Episode", xlim=(0, None))
+    label_amounts(ax.yaxis, "Objective", MONEY)
+    legend(ax, {"mean of recent episodes": mean, "best so far": best})
+    return ax

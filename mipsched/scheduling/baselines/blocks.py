@@ -1,4 +1,4 @@
-"""The problem as Khan's heuristics see it: whole blocks, each with one destination."""
+"""The problem as the papers' heuristics see it: whole blocks, each with one destination."""
 
 from dataclasses import dataclass
 
@@ -24,6 +24,11 @@ class Blocks:
     @classmethod
     def of(cls, aggregation: Aggregation, method: str) -> "Blocks":
         """Each block goes where it earns most, as under the paper's fixed cutoff."""
+        if aggregation.problem.deposit is None:
+            raise InputError(
+                f"--method {method} needs the blocks' positions. "
+                "Put the .blocks file beside the input, or use --method auto."
+            )
         if aggregation.rules.by_cuts:
             raise InputError(
                 f"--method {method} schedules blocks, not mining cuts. "

@@ -11,7 +11,6 @@ from mipsched.scheduling.baselines.blocks import Blocks
 from mipsched.scheduling.baselines.encoding import Candidate, Encoding
 from mipsched.scheduling.baselines.starts import Starts
 from mipsched.scheduling.search import Search, in_threads
-from mipsched.support.errors import InputError
 
 POPULATION, ITERATIONS = 50, 2000  # the paper's
 _SECONDS_AN_OFFER = 0.5  # the checker is far slower than an iteration
@@ -24,11 +23,6 @@ _NOTHING_FEASIBLE = (
 def _on_every_core(search: Search, swarm: type[swarms.Population] | None) -> None:
     """Evolve swarms of this kind, or with None keep the best of many greedy starts."""
     settings = search.settings
-    if search.problem.deposit is None:
-        raise InputError(
-            f"--method {settings.method} needs the blocks' positions. "
-            "Put the .blocks file beside the input, or use --method auto."
-        )
     with search.phase("encoding"):
         blocks = Blocks.of(search.aggregation, settings.method)
         starts, encoding = Starts(blocks), Encoding(blocks)

@@ -3,6 +3,7 @@
 import gc
 import math
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -26,6 +27,10 @@ def pit(
     discounted: Annotated[
         bool, typer.Option("--discounted", help="Discount each block from when it is mined.")
     ] = False,
+    dates: Annotated[
+        Path | None,
+        typer.Option(metavar="SCHEDULE.csv", help="Discount from this schedule's periods."),
+    ] = None,
     method: Annotated[str, typer.Option(help="pseudoflow or lp.")] = settings.METHOD,
     solver: shared.Solver = defaults.SOLVER,
     time_limit: Annotated[
@@ -53,6 +58,7 @@ def pit(
         shells=shells,
         pushbacks=pushbacks,
         discounted=discounted,
+        dates=dates,
         method=method,
         solver=solver,
         time_limit=time_limit,

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from mipsched.pit.valuation import GivenValues
 from mipsched.results.record import Facts
 from mipsched.solvers.options import SolverOptions, require_solver
 from mipsched.studies.pit.blocks import PitBlocks
+from mipsched.studies.pit.dates import discounts_from
 from mipsched.studies.pit.result import PitResult
 from mipsched.studies.pit.settings import METHOD, METHODS
 from mipsched.support import defaults
@@ -41,6 +43,8 @@ from mipsched.support.options import (
 from mipsched.support.schema import from_option
 from mipsched.support.status import Status, StoppedBy, gap_between
 
+_DATED = "Each block is discounted from its period in the schedule that was given."
+
 
 def ultimate_pit(
     source: PlanSource | Problem,
@@ -50,6 +54,7 @@ def ultimate_pit(
     shells: int | Sequence[float] | None = None,
     pushbacks: int | None = None,
     discounted: bool = False,
+    dates: pd.DataFrame | str | Path | None = None,
     method: str = METHOD,
     solver: str = defaults.SOLVER,
     time_limit: float = math.inf,
@@ -73,6 +78,8 @@ def ultimate_pit(
     discounted
         Whether to discount each block from when it is mined. This, `shells` and `pushbacks` take
         the place of what the plan says.
+    dates
+        A schedule, as a DataFrame or a file, whose periods date the blocks of a discounted pit.
     method
         "pseudoflow", or "lp" to give the linear program to a solver.
     solver, time_limit
@@ -99,7 +106,8 @@ def ultimate_pit(
 
     with timed(seconds, "read"):
         problem, input_hash = _read(source, overrides, blocks)
-        pits, phases = _settings(problem, shells, pushbacks, discounted)
+        pits, phases = _settings(problem, shells, pushbacks, discounted or dates is not None)
+        discounts = None if dates is None else discounts_from(problem, dates)
         plan, deposit = problem.plan, problem.deposit
         doubts = Doubts(plan, deposit) if plan and deposit and not problem.problem else None
         found = doubts.of_model() if doubts else []
@@ -111,10 +119,15 @@ def ultimate_pit(
             options = SolverOptions(solver=solver, gap=0, threads=threads)
             program = LinearProgram(problem.precedence, options, clock)
             with clock.stopped_by_ctrl_c():
-                solution = solve_pit(problem, pits, phases, threads or cores(), program.best_pit)
+                solution = solve_pit(
+                    problem, pits, phases, threads or cores(), program.best_pit, discounts
+                )
             answer = program.answer
         else:
-            solution, answer = solve_pit(problem, pits, phases, threads or cores()), None
+            solution, answer = (
+                solve_pit(problem, pits, phases, threads or cores(), None, discounts),
+                None,
+            )
     with timed(seconds, "check"):
         value = checked_value(problem, solution.pit, solution.values)
         require_wide(problem, pit_window(problem, pits, phases), solution.pit.astype(np.int32))
@@ -147,9 +160,13 @@ def ultimate_pit(
         seconds=seconds | {"total": clock.elapsed},
         input_hash=input_hash,
         slopes=slopes,
-        notes=[*notes, *(left_out_of_pits(plan) if plan else [])],
+        notes=[
+            *notes,
+            *(left_out_of_pits(plan) if plan else []),
+            *([] if dates is None else [_DATED]),
+        ],
         _walls=[] if slopes is None else _walls(slopes),
-        _inputs=inputs_of(plan),
+        _inputs=(*inputs_of(plan), *([Path(dates)] if isinstance(dates, str | Path) else [])),
         **_tabulated(PitBlocks(problem, solution, blocks), is_found=objective is not None),
     )
 

@@ -23,7 +23,7 @@ from mipsched.results.measures import DUAL_TEXT, MEASURE_TEXT, measures_of
 from mipsched.results.stockpiles import stockpile_table
 from mipsched.scheduling.duals import Dual
 from mipsched.scheduling.outcome import Outcome, SolveFacts
-from mipsched.scheduling.search import Event
+from mipsched.scheduling.search import Episode, Event
 from mipsched.studies.common.result import StudyResult, table
 from mipsched.studies.schedule import width
 from mipsched.support.status import Status, StoppedBy
@@ -88,6 +88,8 @@ class Result(StudyResult, width.WidthFacts, kind="schedule"):
         A row for each period: tonnes, each limited figure, and money.
     trace
         The best value, the bound and the gap at each improvement, with its source.
+    learning
+        With the methods "q-learning" and "random-actions", the value of their episodes.
     duals
         The LP relaxation's dual for each side of each limit in each period.
     measures
@@ -112,6 +114,7 @@ class Result(StudyResult, width.WidthFacts, kind="schedule"):
     periods: pd.DataFrame = table(columns=(), is_answer=True)
     trace: pd.DataFrame = table("source", columns=Event._fields)
     duals: pd.DataFrame = table(*DUAL_TEXT, columns=Dual._fields)
+    learning: pd.DataFrame | None = table()
     measures: pd.DataFrame = table(*MEASURE_TEXT, columns=())
     stockpiles: pd.DataFrame = table("stockpile", columns=())
     cutoffs: pd.DataFrame = table(*CUTOFF_TEXT, columns=())
@@ -208,6 +211,7 @@ class Result(StudyResult, width.WidthFacts, kind="schedule"):
             sections.piles(record),
             sections.cutoffs(record),
             Section(sections.SEARCH, sections.progress({"": record}) if searched else []),
+            sections.learning(record),
             sections.tables(
                 {
                     "Periods": self.periods,
@@ -240,6 +244,8 @@ def result_of(outcome: Outcome) -> Result:
         "trace": pd.DataFrame(list(outcome.trace), columns=Event._fields),
         "duals": pd.DataFrame(list(outcome.duals), columns=Dual._fields),
     }
+    if outcome.learning:
+        tables["learning"] = pd.DataFrame(list(outcome.learning), columns=Episode._fields)
     if schedule is None or outcome.checked is None:
         block_maps = BlockMap.of_problem(problem)
     else:

@@ -1,0 +1,1 @@
+"""`mipsched operate`: the equipment that a schedule needs."""

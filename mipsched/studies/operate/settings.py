@@ -1,0 +1,3 @@
+"""The defaults of `operate`."""
+
+CONFIDENCE = 0.9
