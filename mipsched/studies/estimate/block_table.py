@@ -20,12 +20,9 @@ class BlockTable:
     ) -> None:
         self._spec, self._geology, self._blocks, self._fillings = spec, geology, blocks, fillings
         every = np.arange(len(geology.names))
-        mass = geology.masses(blocks, every)
-        self.ore_fraction = (geology.masses(blocks, every[~geology.is_waste]) / mass).round(6)
-        density = mass / (blocks.fill if blocks.fractions is None else blocks.fractions.sum(axis=0))
-        for filling in fillings.values():
-            if filling.is_density:
-                density = np.where(filling.values > 0, filling.values, density)
+        mass = blocks.masses(every)
+        self.ore_fraction = (blocks.masses(geology.ores) / mass).round(6)
+        density = mass / blocks.volumes(every)
         # Plans take tonnes a unit of volume, whatever the unit of length.
         self.density = rounded(density * _CUBIC_METRES[spec.length_unit or "m"], 6)
         self.frame = self._frame()
@@ -53,8 +50,8 @@ class BlockTable:
             columns["fill"] = blocks.fill
         if (self.ore_fraction % 1).any():
             columns["ore_fraction"] = self.ore_fraction
-        if blocks.fractions is not None:
-            for name, fractions in zip(names, blocks.fractions, strict=True):
+        if self._geology.seams:
+            for name, fractions in zip(names, blocks.part_volume, strict=True):
                 columns[f"fraction_{name}"] = fractions
         return pd.DataFrame(columns, copy=False)
 

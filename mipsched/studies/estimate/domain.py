@@ -31,11 +31,11 @@ def domains_of(
     spec: Spec, geology: Geology, composites: Composites, is_flat: bool
 ) -> Iterator["Domain"]:
     """Those that have any composite."""
-    ore = np.flatnonzero(~geology.is_waste)
     by_rock = spec.estimate.by_rock and any(geology.names)
     for grade, values in composites.grades.items():
         # Waste has no grade, but it has a density.
-        rocks = np.arange(len(geology.names)) if spec.grades[grade].unit == DENSITY_UNIT else ore
+        is_density = spec.grades[grade].unit == DENSITY_UNIT
+        rocks = np.arange(len(geology.names)) if is_density else geology.ores
         for group in rocks[:, None] if by_rock else [rocks]:
             if len(rows := np.flatnonzero(np.isin(composites.rock, group) & ~np.isnan(values))):
                 rock = geology.names[group[0]] if by_rock else ALL_ROCKS
@@ -57,13 +57,8 @@ class Domain:
         is_flat: bool,
     ) -> None:
         """`rocks` are those that it covers, and `rows` its composites."""
-        self.grade, self.rock, self.rocks, self.rows, self.is_flat = (
-            grade,
-            rock,
-            rocks,
-            rows,
-            is_flat,
-        )
+        self.grade, self.rock, self.is_flat = grade, rock, is_flat
+        self.rocks, self.rows = rocks, rows
         self._spec, self._settings = spec, settings_in(spec.grades[grade], rock)
         points, values = composites.points[rows], composites.grades[grade][rows]
         self.samples = Samples(geology.flattened(points), values, composites.hole[rows]).distinct()

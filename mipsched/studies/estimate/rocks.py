@@ -23,16 +23,31 @@ _DECIMALS = 4  # of a fraction
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Blocks:
-    """Those of the grid that hold any rock."""
+    """Those of the grid that hold any rock. Each has one part, or with seams a part for each."""
 
     cells: Ints
     centres: Floats
     fill: Floats  # the share of each that lies under the ground
     rock: Ints  # that of which each holds most
-    fractions: Floats | None  # [rock, block], of the whole block's volume; only with seams
+    part_rock: Ints  # [part, block]
+    part_volume: Floats  # in shares of the whole block's
+    part_density: Floats  # its rock's, until `set_density` gives an estimate
 
     def __len__(self) -> int:
         return len(self.cells)
+
+    def volumes(self, rocks: Ints) -> Floats:
+        """[block]: the share of it that these rocks take up."""
+        return (np.isin(self.part_rock, rocks) * self.part_volume).sum(axis=0)
+
+    def masses(self, rocks: Ints) -> Floats:
+        """[block]: the tonnes of these rocks in each cubic metre of it."""
+        return (np.isin(self.part_rock, rocks) * self.part_volume * self.part_density).sum(axis=0)
+
+    def set_density(self, rocks: Ints, which: Ints, density: Floats) -> None:
+        """Of these rocks in those blocks. One that is not above zero is not taken."""
+        is_set = np.isin(self.part_rock[:, which], rocks) & (density > 0)
+        self.part_density[:, which] = np.where(is_set, density, self.part_density[:, which])
 
 
 class Geology:
@@ -44,6 +59,7 @@ class Geology:
         stated = {label_key(name): rock for name, rock in spec.rocks.items()}
         rocks = [stated.get(label_key(name), Rock()) for name in self.names]
         self.is_waste: Bools = np.array([rock.waste for rock in rocks])
+        self.ores: Ints = np.flatnonzero(~self.is_waste)
         self.density = np.array([rock.density or spec.density or ASSUMED_DENSITY for rock in rocks])
         self.is_density_assumed = not (spec.density or all(rock.density for rock in rocks))
         ground = data.ground if spec.grid.air else None
@@ -102,12 +118,19 @@ class Geology:
             raise InputError("grid: it lies above the ground. Lower it, or set grid.air = false.")
         cells = grid.cells(kept)
         centres = grid.at(cells)
-        fractions = volumes[:, kept] if self.seams and volumes is not None else None
-        rock = self.rock_at(centres, threads) if fractions is None else fractions.argmax(axis=0)
-        return Blocks(cells=cells, centres=centres, fill=fill[kept], rock=rock, fractions=fractions)
-
-    def masses(self, blocks: Blocks, rocks: Ints) -> Floats:
-        """[block]: the tonnes of these rocks in each cubic metre of it."""
-        if blocks.fractions is not None:
-            return self.density[rocks] @ blocks.fractions[rocks]
-        return np.isin(blocks.rock, rocks) * self.density[blocks.rock] * blocks.fill
+        if self.seams and volumes is not None:
+            part_volume = volumes[:, kept]
+            part_rock = np.broadcast_to(np.arange(len(self.names))[:, None], part_volume.shape)
+            rock = part_volume.argmax(axis=0)
+        else:
+            rock = self.rock_at(centres, threads)
+            part_rock, part_volume = rock[None], fill[None, kept]
+        return Blocks(
+            cells=cells,
+            centres=centres,
+            fill=fill[kept],
+            rock=rock,
+            part_rock=part_rock,
+            part_volume=part_volume,
+            part_density=self.density[part_rock],
+        )

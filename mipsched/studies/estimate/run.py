@@ -157,10 +157,15 @@ class _Modelling:
         self._say("placing the rocks", 0.0)
         blocks = geology.blocks(self._threads)
         fillings = {name: Filling(spec, geology, blocks, name) for name in spec.grades}
-        for domain, facts in statistics.items():
-            facts |= self._fill(domain, fillings[domain.grade])
+        for domain in sorted(statistics, key=lambda each: not fillings[each.grade].is_density):
+            statistics[domain] |= self._fill(domain, fillings[domain.grade])
         for name, filling in fillings.items():
-            if not filling.mass.any():
+            if diluted := filling.dilute():
+                self._notes.append(
+                    f"{name}: in {diluted:,} block(s) a seam has no estimate while another has, "
+                    "and that seam counts as barren."
+                )
+            if not filling.weight.any():
                 raise InputError(
                     f"no block has enough composites of {name} within reach. Widen estimate.radii, "
                     "lower estimate.least_neighbours, or check the grid and the rocks."
@@ -178,7 +183,7 @@ class _Modelling:
                 grid, self._data.is_flat, geology.is_density_assumed and not has_density
             ),
             "grid": plain(vars(grid)) | {"blocks": len(frame), "is_chosen": not spec.grid.origin},
-            "estimated": {name: int((each.mass > 0).sum()) for name, each in fillings.items()},
+            "estimated": {name: int((each.weight > 0).sum()) for name, each in fillings.items()},
             "unestimated": {name: int(np.isnan(f.values).sum()) for name, f in fillings.items()},
             "_block_maps": (table.block_map(self._units),),
         }
@@ -220,7 +225,7 @@ class _Modelling:
         values, grid, rock = filling.values, self._geology.grid, composites.rock
         grades = np.where(self._geology.is_waste[rock], np.nan, composites.grades[name])
         cells, points = filling.blocks.cells, composites.points
-        swaths = diagnostics.swaths(grid, cells, filling.mass, values, points, grades)
+        swaths = diagnostics.swaths(grid, cells, filling.weight, values, points, grades)
         self._parts["swaths"].append(_led_by(name, swaths))
         if not filling.is_density:
             simulated = [
