@@ -28,9 +28,10 @@ def estimate(
     with progress_bar("starting", runner.clock) as show:
         from mipsched.studies.estimate import run
 
-        runner.prepare(run.EstimateResult.files())
         seeded = [*(changes or ()), *([] if seed is None else [f"simulation.seed={seed}"])]
-        result = run.estimate(source, overrides_of(seeded), threads=threads, on_progress=show)
+        overrides = overrides_of(seeded)
+        runner.prepare(run.EstimateResult.files(), run.tables_of(source, overrides))
+        result = run.estimate(source, overrides, threads=threads, on_progress=show)
     runner.finish(result, [result.overview().table])
     if result.plan:
         plan = as_argument(runner.folder / run.EstimateResult.PLAN)

@@ -95,7 +95,9 @@ class Draft:
             if count > seen:
                 held_out = f"{name}_{{{seen + 1}..{count}}}"
                 self._put(("grades", name, "test_realizations"), held_out, "to judge a schedule")
-            if gaps := np.count_nonzero(~(self._table.frame[name] >= 0)):
+            columns = (name, *(f"{name}_{number + 1}" for number in range(count)))
+            is_sound = np.all([self._table.frame[each] >= 0 for each in columns], axis=0)
+            if gaps := np.count_nonzero(~is_sound):
                 remark = f"for {gaps:,} blocks with no estimate, or a negative one"
                 self._guess(("grades", name, "missing"), 0, remark)
 
@@ -103,7 +105,7 @@ class Draft:
         if not (self._is_given("slopes", "pattern") or self._is_given("slopes", "azimuths")):
             self._guess(("slopes", "angle"), 45, "degrees")
         self._guess(("mine", "cost"), _MINING, "a tonne mined")
-        if self._is_given("destinations", "plant") or not self._is_given("destinations"):
+        if self._is_given("destinations", "plant") or not self._spec.plan.get("destinations"):
             self._guess(("destinations", "plant", "cost"), _TREATING, "a tonne treated")
             self._guess(("destinations", "plant", "recovery"), dict.fromkeys(self._sold, _RECOVERY))
         self._guess(("schedule", "periods"), min(10, max(2, len(self._table.frame) // 40)))
@@ -151,7 +153,7 @@ class Draft:
         try:
             plan = read_plan(self._keys)
         except InputError as error:
-            raise InputError(str(error).replace("the plan", "the spec's [plan]", 1)) from None
+            raise InputError(str(error).replace("the plan", "[plan]", 1)) from None
         if not rough:
             return plan
         assert plan.schedule is not None
@@ -193,7 +195,7 @@ def _leaves(keys: Keys, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Parsed]]:
 
 
 def _with(keys: Parsed, path: KeyPath, value: Parsed) -> Parsed:
-    if not path:
-        return value
+    if not path:  # an empty table changes nothing
+        return keys if value == {} and isinstance(keys, dict) else value
     table = keys if isinstance(keys, dict) else {}
     return table | {path[0]: _with(table.get(path[0]), path[1:], value)}

@@ -22,7 +22,7 @@ from mipsched.studies.estimate.domain import Domain, domains_of
 from mipsched.studies.estimate.draft import Draft
 from mipsched.studies.estimate.filling import Filling
 from mipsched.studies.estimate.reading.data import Data, read_data
-from mipsched.studies.estimate.reading.sheet import Reading
+from mipsched.studies.estimate.reading.sheet import Reading, path_of
 from mipsched.studies.estimate.result import EstimateResult
 from mipsched.studies.estimate.rocks import Geology
 from mipsched.studies.estimate.settings import Spec
@@ -92,6 +92,11 @@ def estimate(
         _inputs=(*own_file, *reading.files),
         **fields,
     )
+
+
+def tables_of(spec: Path, overrides: Overrides | None) -> list[Path]:
+    """The files that a spec names, which its result must not be saved over."""
+    return [path_of(source, spec.parent) for source in read_spec(spec, overrides).sources]
 
 
 def _hash(spec: Spec, reading: Reading) -> str:

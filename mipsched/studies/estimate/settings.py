@@ -262,7 +262,7 @@ class Simulation(Schema):
     @property
     def planned_with(self) -> int:
         held_out = self.realizations // 5 if self.held_out is None else self.held_out
-        return self.realizations - held_out
+        return max(0, self.realizations - held_out)
 
 
 class Spec(Schema):
@@ -299,3 +299,12 @@ class Spec(Schema):
     """Realizations of the grades."""
     plan: Keys = {}
     """Keys for the draft plan, such as `plan.mine.cost`, which take its placeholders' place."""
+
+    @property
+    def sources(self) -> list[Source]:
+        """All the tables that it names."""
+        sources: list[Source | None] = [self.samples, self.topography]
+        sources.append(self.seams.contacts if self.seams else None)
+        if holes := self.drillholes:
+            sources += [holes.collars, holes.surveys, *holes.assays, holes.lithology]
+        return [source for source in sources if source]

@@ -5,25 +5,47 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from mipsched.io.keys import Overrides, read_keys
+from mipsched.io.text import kind_of
 from mipsched.mine.blocks.deposit import label_key
+from mipsched.mine.plan.plan import Plan
 from mipsched.studies.estimate.settings import DENSITY_UNIT, InRock, Model, Spec
-from mipsched.support.schema import MAX_CELLS, Faults, Parsed
+from mipsched.support.errors import InputError, suggest
+from mipsched.support.schema import MAX_CELLS, Faults, Keys, Parsed, faults_of
 
 SpecSource = str | Path | Mapping[str, Parsed]
 
 _OUR_COLUMNS = "x y z hole from to length rock fill ore_fraction"
 _LEAST_GAUSSIAN_NUGGET = 1e-5  # of the sill
 _MOST_POINTS = 1000  # in a block
+_TABLES = (".csv", ".tsv", ".xlsx", ".parquet", ".dat", ".gslib", ".out")
+_GIVE_A_SPEC = "Give a TOML file that names the tables and the grades, as in docs/estimation.md."
 
 
 def read_spec(source: SpecSource, overrides: Overrides | None) -> Spec:
     name = "estimate"
     if not isinstance(source, Mapping):
         source = Path(source)
+        if source.is_dir() or kind_of(source) in _TABLES:
+            raise InputError(f"{source}: this is not a spec. {_GIVE_A_SPEC}")
         name = source.resolve().parent.name if source.stem == "estimate" else source.stem
     label, defaults = label_of(source), {"name": name}
-    return read_keys(Spec, source, overrides, label=label, defaults=defaults, checks=_faults)
+    return read_keys(
+        Spec,
+        source,
+        overrides,
+        label=label,
+        defaults=defaults,
+        prepare=_refuse_plan,
+        checks=_faults,
+    )
+
+
+def _refuse_plan(keys: Keys) -> None:
+    if "blocks" in keys and not keys.keys() & {"drillholes", "samples"}:
+        raise InputError(f"this is a plan, not a spec. {_GIVE_A_SPEC}")
 
 
 def label_of(source: SpecSource) -> str:
@@ -37,6 +59,8 @@ def _faults(spec: Spec, is_whole: bool) -> Faults:
         yield "drillholes", "give either [drillholes] or [samples]."
     yield from _of_grades(spec)
     yield from _of_grid(spec)
+    yield from _of_rocks(spec)
+    yield from _of_plan(spec)
     search, simulation = spec.estimate, spec.simulation
     if search.least_neighbours > search.neighbours:
         yield "estimate.least_neighbours", "is more than estimate.neighbours. Lower it."
@@ -58,10 +82,31 @@ def _faults(spec: Spec, is_whole: bool) -> Faults:
             yield "seams.contacts.surfaces", cause
         if not contacts and not (spec.drillholes and spec.drillholes.lithology):
             yield "seams", "they need drillholes.lithology, or seams.contacts. Add one."
+
+
+def _of_rocks(spec: Spec) -> Faults:
+    owners: dict[str, str] = {}
+    for name, rock in spec.rocks.items():
+        for other in (name, *rock.includes):
+            if (owner := owners.setdefault(label_key(other), name)) != name:
+                yield f"rocks.{name}", f"'{other}' belongs to rocks.{owner} already. Keep one."
     densities = {f"rocks.{name}.density": rock.density for name, rock in spec.rocks.items()}
     for key, density in ({"density": spec.density} | densities).items():
         if density and not 0.5 <= density <= 25:
             yield key, f"no rock has {density:g} tonnes a cubic metre. Convert it."
+
+
+def _of_plan(spec: Spec) -> Faults:
+    """Misspellings, which need not wait for the blocks. The whole plan is checked when drafted."""
+    try:
+        Plan.model_validate(spec.plan)
+    except ValidationError as error:
+        faults = faults_of(error, Plan, spec.plan, within="plan")
+        yield from (fault for fault in faults if fault[1].startswith("unknown key"))
+    grades = spec.plan.get("grades")
+    for name, keys in grades.items() if isinstance(grades, dict) else ():
+        if name not in spec.grades and not (isinstance(keys, dict) and "unit" in keys):
+            yield f"plan.grades.{name}", f"no such grade is estimated. {suggest(name, spec.grades)}"
 
 
 def _of_grid(spec: Spec) -> Faults:
@@ -76,22 +121,25 @@ def _of_grid(spec: Spec) -> Faults:
 
 def _of_grades(spec: Spec) -> Faults:
     taken = _OUR_COLUMNS.split()
+    taken += [f"fraction_{name.casefold()}" for name in spec.seams.order] if spec.seams else []
     for name, grade in spec.grades.items():
-        key, stem = f"grades.{name}", re.sub(r"_(\d+|variance|uncut)$", "", name)
-        is_density = grade.unit == DENSITY_UNIT
-        is_taken = name.casefold() in taken or (
-            name.casefold() == "density" and not (is_density and name == "density")
+        key, folded, is_density = f"grades.{name}", name.casefold(), grade.unit == DENSITY_UNIT
+        derived = re.fullmatch(r"(.*)_(\d+|variance|uncut)", folded)
+        is_taken = (
+            folded in taken
+            or (derived and derived[1] in map(str.casefold, spec.grades))
+            or (folded == "density" and not (is_density and name == "density"))
         )
-        if is_taken or name != name.strip() or not name or (stem != name and stem in spec.grades):
+        if is_taken or name != name.strip() or not name:
             remedy = "Choose another, and give this as `column`."
-            if name.casefold() == "density":
+            if folded == "density":
                 remedy = (
                     f'If it is the density, write it in lower case, with unit = "{DENSITY_UNIT}".'
                 )
             yield key, f"the results cannot have a grade of that name. {remedy}"
         elif re.search(r"[{}]", name):
             yield key, "a name cannot hold braces. Choose another, and give this as `column`."
-        taken.append(name.casefold())
+        taken.append(folded)
         if is_density and grade.unassayed == "zero":
             yield f"{key}.unassayed", "core that was not weighed still has a density. Remove it."
         yield from _of_models(key, grade)

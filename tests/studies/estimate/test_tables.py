@@ -147,7 +147,11 @@ FAR = {"origin": [5000, 0, 0], "size": [10, 10, 10], "shape": [4, 4, 4]}
         ({"estimate.neighbors": 5}, "Did you mean 'neighbours'"),
         (LITHOLOGY | {"rocks.covr.waste": True}, "Did you mean 'cover'"),
         (LITHOLOGY | {"seams.order": ["cover", "base"]}, "seams.order lacks ore"),
-        ({"plan.mine.cots": 2}, r"\[plan\].*Did you mean 'cost'"),
+        ({"plan.mine.cots": 2}, "plan.mine.cots: unknown key. Did you mean 'cost'"),
+        ({"plan.slopes.pattern": "1-5"}, r"toml: \[plan\]: slopes.pattern: expected"),
+        ({"plan.grades.CU.price": 2}, "no such grade is estimated. Did you mean 'cu'"),
+        ({"grades.CU_1": {"column": "CU_pct"}}, "grade of that name"),
+        (LITHOLOGY | {"rocks": {"ore": {}, "a": {"includes": "ORE"}}}, "belongs to rocks.ore"),
     ],
 )
 def test_a_wrong_spec_gets_its_cause(estimated, keys, message):

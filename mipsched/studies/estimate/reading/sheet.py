@@ -45,6 +45,10 @@ _NAMES = {
 }
 
 
+def path_of(source: Source, folder: Path) -> Path:
+    return folder / os.path.expanduser(source.file.replace("\\", "/"))  # noqa: PTH111
+
+
 @dataclass
 class Reading:
     """Opens a spec's tables, and gathers what is wrong or worth saying about them."""
@@ -62,9 +66,9 @@ class Reading:
         if source.file in self.frames:
             table: Table = FrameTable(self.frames[source.file], hints, source.file)
         else:
-            name = os.path.expanduser(source.file.replace("\\", "/"))  # noqa: PTH111
-            table = open_table(self.folder / name, hints)
-            self.files.append((self.folder / name).absolute())
+            path = path_of(source, self.folder)
+            table = open_table(path, hints)
+            self.files.append(path.absolute())
         return Sheet(table, source, key, self)
 
     def add_fault(self, text: str) -> None:
