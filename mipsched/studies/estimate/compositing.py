@@ -16,6 +16,8 @@ from mipsched.support.arrays import Bools, Floats, Ints
 from mipsched.support.errors import InputError
 from mipsched.support.machine import require_memory
 
+_NO_HOLE = "(none)"  # a saved table cannot begin a row with a blank
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Composites:
@@ -33,7 +35,8 @@ class Composites:
     def table(self, data: Data) -> pd.DataFrame:
         top, bottom, length = self.stretches.T.round(6)
         x, y, z = self.points.T.round(6)
-        columns = {"hole": data.hole_names[self.hole], "from": top, "to": bottom}
+        names = np.where(data.hole_names == "", _NO_HOLE, data.hole_names)
+        columns = {"hole": names[self.hole], "from": top, "to": bottom}
         columns |= {"x": x, "y": y, "z": z, "length": length, **self.grades}
         if data.rock_names:
             columns["rock"] = np.array(data.rock_names, object)[self.rock]
@@ -82,11 +85,8 @@ def composites_of(spec: Spec, data: Data, geology: Geology) -> Composites:
             uncut[name] = np.nan_to_num(values) if spec.grades[name].unassayed == "zero" else values
         kept = np.flatnonzero(~np.isnan(list(uncut.values())).all(axis=0))
         kept, length = kept[np.argsort(data.hole[kept], kind="stable")], None
-        hole, points, stretches = (
-            data.hole[kept],
-            data.points[kept],
-            np.full((len(kept), 3), np.nan),
-        )
+        hole, points = data.hole[kept], data.points[kept]
+        stretches = np.full((len(kept), 3), np.nan)
         points[:, 2] += geology.grid.origin[2] if data.is_flat else 0.0
         rock = np.full(len(kept), NOWHERE) if data.rock is None else data.rock[kept]
     rock[rock == NOWHERE] = geology.rock_at(points[rock == NOWHERE])

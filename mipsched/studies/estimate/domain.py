@@ -18,11 +18,12 @@ from mipsched.geostats.samples import Samples, hole_spacing
 from mipsched.geostats.simulation import Nodes, Simulated, simulate
 from mipsched.geostats.variogram import Structure, Variogram
 from mipsched.studies.estimate.compositing import Composites, settings_in
+from mipsched.studies.estimate.result import ALL_ROCKS
 from mipsched.studies.estimate.rocks import Geology
 from mipsched.studies.estimate.settings import DENSITY_UNIT, Model, Spec
 from mipsched.support.arrays import Floats, Ints
+from mipsched.support.errors import InputError
 
-ALL_ROCKS = "all"
 _SPARSE = 0.9  # the quantile of the holes' spacing that stands for the sparser drilling
 _LEAST_REACH, _MOST_REACH = 1.5, 2.5  # of a search that is chosen, in that spacing
 
@@ -30,12 +31,17 @@ _LEAST_REACH, _MOST_REACH = 1.5, 2.5  # of a search that is chosen, in that spac
 def domains_of(
     spec: Spec, geology: Geology, composites: Composites, is_flat: bool
 ) -> Iterator["Domain"]:
-    """Those that have any composite."""
+    """Those that have any composite. Each grade has at least one."""
     by_rock = spec.estimate.by_rock and any(geology.names)
     for grade, values in composites.grades.items():
         # Waste has no grade, but it has a density.
         is_density = spec.grades[grade].unit == DENSITY_UNIT
         rocks = np.arange(len(geology.names)) if is_density else geology.ores
+        if np.isnan(values[np.isin(composites.rock, rocks)]).all():
+            raise InputError(
+                f"rocks: every composite of {grade} lies in a rock that is waste, so there is "
+                "nothing to estimate it from. Remove `waste` from the rocks that carry it."
+            )
         for group in rocks[:, None] if by_rock else [rocks]:
             if len(rows := np.flatnonzero(np.isin(composites.rock, group) & ~np.isnan(values))):
                 rock = geology.names[group[0]] if by_rock else ALL_ROCKS

@@ -53,7 +53,7 @@ def grid_for(spec: Spec, data: Data) -> BlockGrid:
             np.array([*keys.origin, 0.0][:3]), size, (*keys.shape, 1)[:3], keys.rotation
         )
     turned = BlockGrid(np.zeros(3), np.ones(3), (1, 1, 1), keys.rotation)
-    places, spacing = turned.cells_at(data.points), hole_spacing(data.points, data.hole)
+    places, spacing = turned.cells_at(_sampled(data)), hole_spacing(data.points, data.hole)
     low, high = places.min(axis=0), places.max(axis=0)
     if data.ground is not None and keys.air:
         on_ground = turned.cells_at(data.ground)
@@ -75,6 +75,15 @@ def grid_for(spec: Spec, data: Data) -> BlockGrid:
         side = round_up(1.01 * side)
     origin = turned.at((first + 0.5)[None] * size)[0] * [1, 1, not data.is_flat]
     return BlockGrid(origin, size, tuple(shape.tolist()), keys.rotation)
+
+
+def _sampled(data: Data) -> Floats:
+    """The samples, or both ends of each assay, since one assay may span many benches."""
+    if data.drilling is None:
+        return data.points
+    assayed = data.drilling.assayed
+    ends = np.hstack([assayed[n].taken(~np.isnan(g.values)).ends for n, g in data.grades.items()])
+    return data.drilling.holes.at(ends.real.astype(int), ends.imag).round(6)
 
 
 def faults_of_extent(grid: BlockGrid, points: Floats) -> Faults:

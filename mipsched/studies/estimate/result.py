@@ -20,7 +20,18 @@ _METHODS = {
     "idw": "inverse distance",
     "nearest": "nearest neighbour",
 }
+ALL_ROCKS = "all"  # the rock of a domain that is not one rock's
 _LEADING = ("grade", "rock", "composites", "mean", "declustered", "estimate", "correlation")
+
+
+def domain_name(domains: pd.DataFrame, grade: str, rock: str) -> str:
+    """As in "cu in oxide"; or just "cu" where the rocks are not estimated apart."""
+    is_whole = rock == ALL_ROCKS and (domains["grade"] == grade).sum() == 1
+    return grade if is_whole else f"{grade} in {rock}"
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}" if count == 1 else f"{count:,} {thing}s"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -51,7 +62,7 @@ class EstimateResult(StudyResult, kind="estimate"):
     swaths, tonnages, distributions
         Mean grades by slice; tonnes and grade above cutoffs; and the realizations' quantiles.
     estimated, unestimated
-        By grade, how many blocks have an estimate, and how many lie out of the samples' reach.
+        By grade, how many blocks have an estimate, and how many that are not waste have none.
     notes
         All that was assumed, changed or left out.
     """
@@ -82,11 +93,11 @@ class EstimateResult(StudyResult, kind="estimate"):
     distributions: pd.DataFrame | None = table("grade", "rock")
 
     def overview(self) -> Overview:
-        samples = "samples" if self.composite_length is None else "composites"
-        source = f"{len(self.composites):,} {samples}"
-        source += f" in {self.holes:,} holes" if self.holes else ""
+        sample = "sample" if self.composite_length is None else "composite"
+        source = _counted(len(self.composites), sample)
+        source += f" in {_counted(self.holes, 'hole')}" if self.holes else ""
         figures = {"Holes": f"{self.holes:,}"} if self.holes else {}
-        figures[samples.capitalize()] = f"{len(self.composites):,}"
+        figures[f"{sample.capitalize()}s"] = f"{len(self.composites):,}"
         if self.composite_length:
             figures["Their length"] = number(self.composite_length)
         leading = self.domains.filter(_LEADING)
@@ -102,7 +113,7 @@ class EstimateResult(StudyResult, kind="estimate"):
         ]
         for name, count in self.unestimated.items():
             if count:
-                paragraphs.append(f"{name}: {count:,} block(s) are out of reach, and are blank.")
+                paragraphs.append(f"{name}: {count:,} block(s) have no estimate.")
         figures |= {"Blocks": f"{grid['blocks']:,}", "Realizations": str(self.realizations)}
         return Overview(headline, paragraphs, figures, leading)
 

@@ -134,20 +134,18 @@ class _Modelling:
         self._parts["assays"] = [pd.DataFrame(assays)]
         self._parts["domains"] = [pd.DataFrame(statistics.values())]
         tables = {name: _tidy(parts) for name, parts in self._parts.items()}
-        self._notes += remarks.of_results(spec, data, self._geology, tables)
-        return (
-            fields
-            | tables
-            | {
-                "method": spec.estimate.method,
-                "units": self._units,
-                "holes": len(np.unique(composites.hole)) if any(data.hole_names) else 0,
-                "composite_length": composites.length,
-                "realizations": spec.simulation.realizations if fields["grid"] else 0,
-                "seed": spec.simulation.seed,
-                "notes": self._notes,
-            }
-        )
+        self._notes += remarks.Remarks(spec, data, self._geology, composites, tables).all()
+        return {
+            **fields,
+            **tables,
+            "method": spec.estimate.method,
+            "units": self._units,
+            "holes": len(np.unique(composites.hole)) if any(data.hole_names) else 0,
+            "composite_length": composites.length,
+            "realizations": spec.simulation.realizations if fields["grid"] else 0,
+            "seed": spec.simulation.seed,
+            "notes": self._notes,
+        }
 
     def _block_model(self, composites: Composites, statistics: dict[Domain, Facts]) -> Facts:
         spec, geology, grid = self._spec, self._geology, self._geology.grid
@@ -179,14 +177,10 @@ class _Modelling:
         table = BlockTable(spec, geology, blocks, fillings)
         for name, filling in fillings.items():
             self._judge(name, filling, table, composites)
-        has_density = any(filling.is_density for filling in fillings.values())
-        draft = Draft(spec, self._data.grades, table)
-        frame = table.frame
+        draft, frame = Draft(spec, self._data.grades, table), table.frame
         return {
             "blocks": frame,
-            "plan": draft.text(
-                grid, self._data.is_flat, geology.is_density_assumed and not has_density
-            ),
+            "plan": draft.text(grid, self._data.is_flat, geology.is_density_assumed),
             "grid": plain(vars(grid)) | {"blocks": len(frame), "is_chosen": not spec.grid.origin},
             "estimated": {name: int((each.weight > 0).sum()) for name, each in fillings.items()},
             "unestimated": {name: int(np.isnan(f.values).sum()) for name, f in fillings.items()},
@@ -196,9 +190,8 @@ class _Modelling:
     def _fill(self, domain: Domain, filling: Filling) -> Facts:
         """Estimate one domain, simulate it and judge it."""
         parts, name = self._parts, domain.grade
-        name += (
-            f" in {domain.rock}" if self._spec.estimate.by_rock and any(self._geology.names) else ""
-        )
+        if self._spec.estimate.by_rock and any(self._geology.names):
+            name += f" in {domain.rock}"
         with self._step("variograms", f"variograms of {name}"):
             parts["models"].append(diagnostics.models(domain, "grade", domain.variogram))
             parts["variograms"].append(diagnostics.variograms(domain))

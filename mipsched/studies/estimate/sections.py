@@ -12,6 +12,7 @@ from mipsched.report.parts import Figure, Folded, Part, Section
 from mipsched.results.record import Record
 from mipsched.studies.estimate import figures
 from mipsched.studies.estimate.maps import Maps
+from mipsched.studies.estimate.result import domain_name
 
 _MOST_ROCKS = 4  # of each grade, that get figures of their own; the tables hold them all
 _STATISTICS = ["composites", "coincident", "mean", "declustered", "deviation", "highest", "cut"]
@@ -50,7 +51,7 @@ class _Report:
         """The grade, the rock and the name of each domain that gets figures."""
         for grade, own in self._domains.groupby("grade", sort=False):
             for rock in own.nlargest(_MOST_ROCKS, "composites")["rock"]:
-                yield grade, rock, grade if rock == "all" else f"{grade} in {rock}"
+                yield grade, rock, domain_name(self._domains, grade, rock)
 
     def places(self) -> Iterator[Part]:
         yield "Dots are the samples that lie in the slice shown. Blank blocks have no estimate."

@@ -95,11 +95,19 @@ def _from_points(spec: Spec, source: PointSamples, reading: Reading) -> Data:
     names = np.full(len(points), "", object)
     if "hole" in sheet.columns:
         names = sheet.texts("hole").to_numpy().astype(object)
-    hole, _ = pd.factorize(np.where(names == "", np.arange(len(names)), names))
+    elif "z" in sheet.columns:
+        sheet.note(
+            "no column names the holes, so each sample counts as one. If they lie along holes, set "
+            "samples.hole, or the search and the cross-validation will mislead."
+        )
+    hole, _ = pd.factorize(np.array([n.casefold() or row for row, n in enumerate(names)], object))
+    hole_names = names[np.unique(hole, return_index=True)[1]]
+    if respelt := sorted(set(names) - set(hole_names)):
+        sheet.note(f"{len(respelt):,} name(s) are another hole's but for case: {some_of(respelt)}.")
     rock, rock_names = _rocks(spec, sheet if "rock" in sheet.columns else None, reading)
     return Data(
         grades=grades,
-        hole_names=names[np.unique(hole, return_index=True)[1]],
+        hole_names=hole_names,
         points=points,
         hole=hole,
         rock=rock,
@@ -149,6 +157,9 @@ def _from_holes(spec: Spec, source: Drillholes, reading: Reading) -> Data:
     if len(idle := np.setdiff1d(np.arange(len(ends)), hole)):
         names = some_of(collars.names[idle].tolist())
         of_collars.note(f"{len(idle):,} hole(s) have no assay of these grades: {names}.")
+    if logs and logged and len(unlogged := np.setdiff1d(hole, logged.hole)):
+        names = some_of(collars.names[unlogged].tolist())
+        logs.note(f"{len(unlogged):,} hole(s) have no log, and take the rocks around: {names}.")
     return Data(
         grades=grades,
         hole_names=collars.names,

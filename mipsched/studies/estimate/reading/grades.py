@@ -32,20 +32,34 @@ class Measured(NamedTuple):
 
 def choose_column(name: str, grade: Grade, sheets: Sequence[Sheet]) -> Sheet:
     """Find the first table that has a grade, and give its column the role `grades.NAME`."""
-    key, refusals = f"grades.{name}", []
+    columns, refusals = {}, []
     for sheet in sheets:
+        try:
+            columns[sheet] = _column_in(sheet, name, grade)
+        except InputError as error:
+            refusals.append(error)
+    if not columns:
+        raise refusals[0]
+    first, *others = columns
+    first.columns[f"grades.{name}"] = columns[first]
+    for sheet in others:
+        sheet.note(
+            f"its {columns[sheet]} is not read, since {name} comes from the first table that has "
+            "it. To use both, join their rows in one table."
+        )
+    return first
+
+
+def _column_in(sheet: Sheet, name: str, grade: Grade) -> str:
+    try:
+        return sheet.table.find(grade.column or name, f"grades.{name}")
+    except InputError:
         spare = [each for each in sheet.table.names if each not in sheet.columns.values()]
         alike = [each for each in spare if plain(re.split(r"[\s_,(]", each)[0]) == plain(name)]
         alike = alike or [each for each in spare if element_of(each) == plain(name)]
-        try:
-            sheet.columns[key] = sheet.table.find(grade.column or name, key)
-            return sheet
-        except InputError as error:
-            refusals.append(error)
-        if grade.column is None and len(alike) == 1:
-            sheet.columns[key] = alike[0]
-            return sheet
-    raise refusals[0]
+        if grade.column or len(alike) != 1:
+            raise
+        return alike[0]
 
 
 def read_grade(name: str, grade: Grade, sheet: Sheet) -> Measured:

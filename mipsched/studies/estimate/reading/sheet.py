@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from mipsched.io.table import Elsewhere, FrameTable, Table, open_table
 from mipsched.io.table.column_names import USUAL, plain, without_unit
-from mipsched.io.table.number_text import ANY_NUMBER, BLANKS, Unreadable, parse
+from mipsched.io.table.number_text import ANY_NUMBER, BLANKS, NULL_MARKS, Unreadable, parse
 from mipsched.studies.estimate.settings import Source
 from mipsched.support.arrays import Bools, Floats
 from mipsched.support.errors import InputError
@@ -167,7 +167,18 @@ class Sheet:
     def points(self) -> Floats:
         """With a z of 0 if the table has none."""
         flat = np.zeros(self.table.rows)
-        return np.column_stack([self.numbers(a) if a in self.columns else flat for a in "xyz"])
+        return np.column_stack([self._along(a) if a in self.columns else flat for a in "xyz"])
+
+    def _along(self, axis: str) -> Floats:
+        """A number such as -9999 is a mark for no value, unless other places lie that way too."""
+        values = self.numbers(axis)
+        is_mark = np.isin(values, NULL_MARKS) & (values <= -999)
+        least = np.fmin.reduce(values[~is_mark], initial=np.nan)
+        self.refuse(
+            is_mark & (least > values / 2),
+            lambda row: f"{self.shown(axis, row)}, a mark for no value. Correct or remove the row.",
+        )
+        return values
 
     def refuse(self, is_bad: Bools, cause: Callable[[int], str]) -> None:
         """List the first few rows of this kind of fault, and count the rest."""
