@@ -13,6 +13,8 @@ from mipsched.geostats.intervals import NOWHERE
 from mipsched.mine.blocks.deposit import Deposit
 from mipsched.support.arrays import Floats, Ints
 
+BARREN = "barren"  # the rock around a deposit that does not fill its grid
+
 _STREAM = 99  # of random numbers; the deposits use lower ones
 _LOGGED_EVERY, _SURVEYED_EVERY = 0.5, 50.0
 _INCLINED = 0.3  # the share of the holes, where any are
@@ -25,7 +27,7 @@ class Truth:
     grid: BlockGrid
     columns: Ints  # [column, 2]: the cells over which a hole may begin
     ground: Callable[[Floats], Floats]
-    rock_at: Callable[[Floats], Ints]  # NOWHERE outside the deposit
+    rock_at: Callable[[Floats], Ints]  # NOWHERE where holes must stop
     grades_at: Callable[[Floats, Ints], Mapping[str, Floats]]  # of points, in these rocks
     rock_names: tuple[str, ...]
     waste: tuple[str, ...]  # the rocks that are not assayed
@@ -38,21 +40,23 @@ def truth_of(deposit: Deposit, waste: str, noise: float) -> Truth:
     size = np.array(deposit.size, float)
     grid = BlockGrid(size / 2, size, deposit.shape)
     number = np.full(np.add(grid.shape, 1), NOWHERE)  # the last along each axis is outside
+    number[:-1, :-1, :-1] = deposit.blocks  # holes go on, or an estimate would spread ore here
     number[tuple(deposit.cell.T)] = np.arange(deposit.blocks)
 
     def block_at(points: Floats) -> Ints:
         return number[tuple(np.rint(grid.cells_at(points)).astype(int).clip(-1, grid.shape).T)]
 
     assert deposit.rock is not None
-    rock = np.append(deposit.rock, NOWHERE)
+    rock = np.append(deposit.rock, [len(deposit.rock_names), NOWHERE])
+    grades = {name: np.append(values[0], 0.0) for name, values in deposit.grades.items()}
     return Truth(
         grid=grid,
         columns=deposit.cell[deposit.bench == 0, :2],
         ground=lambda points: np.full(len(points), grid.shape[2] * size[2]),
         rock_at=lambda points: rock[block_at(points)],
-        grades_at=lambda points, _: {n: g[0, block_at(points)] for n, g in deposit.grades.items()},
-        rock_names=deposit.rock_names,
-        waste=(waste,),
+        grades_at=lambda points, _: {n: each[block_at(points)] for n, each in grades.items()},
+        rock_names=(*deposit.rock_names, BARREN),
+        waste=(waste, BARREN),
         noise=noise,
         assay_length=size[2] / 5,
         has_inclined_holes=True,
@@ -60,7 +64,7 @@ def truth_of(deposit: Deposit, waste: str, noise: float) -> Truth:
 
 
 def drilled(truth: Truth, count: int, seed: int) -> dict[str, pd.DataFrame]:
-    """The tables of collars, surveys, lithology and assays. A hole stops at the deposit's edge."""
+    """The tables of collars, surveys, lithology and assays. A hole stops at the truth's edge."""
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM,)))
     collars = _collars(truth, count, random)
     longest = 1.3 * truth.grid.shape[2] * truth.grid.size[2]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mipsched.mine.blocks.deposit import Deposit
 from mipsched.mine.blocks.synthetic import copper_deposit, iron_deposit
-from mipsched.studies.generate.drilling import drilled, truth_of
+from mipsched.studies.generate.drilling import BARREN, drilled, truth_of
 from mipsched.studies.generate.oilsands import DENSITIES, SIZE, OilSands
 from mipsched.studies.generate.plans import copper_plan, iron_plan, oilsands_plan
 from mipsched.studies.generate.presets import PRESETS
@@ -40,7 +40,7 @@ def preset(name: str) -> dict[str, Any]:
 
 def generate(
     folder: str | Path,
-    blocks: int = _USUAL_BLOCKS,
+    blocks: int | None = None,
     kind: str = "iron",
     realizations: int = 0,
     held_out: int = 0,
@@ -59,7 +59,8 @@ def generate(
     folder
         Where to write. It is made if need be.
     blocks
-        How many blocks the deposit has. Oil sands have about so many, or by default paper 112's.
+        How many blocks the deposit has, by default 2,598. Oil sands have about so many, or by
+        default paper 112's.
     kind
         "iron", "copper" or "oilsands".
     realizations
@@ -88,9 +89,10 @@ def generate(
     InputError
         If an option is not valid, or a different file is in the way.
     """
+    asked_blocks, blocks = blocks, _USUAL_BLOCKS if blocks is None else blocks
     _check_deposit(blocks, kind, realizations, held_out, seed, strip_ratio)
     if periods is None and kind == "oilsands":
-        periods = 20 if blocks == _USUAL_BLOCKS else min(20, max(2, round(blocks**0.5 / 15)))
+        periods = 20 if asked_blocks is None else min(20, max(2, round(blocks**0.5 / 15)))
     elif periods is None:
         periods = min(20, max(2, round((0.85 if kind == "iron" else 0.27) * blocks ** (1 / 3))))
     if holes is not None:
@@ -108,7 +110,7 @@ def generate(
 
     truth = None
     if kind == "oilsands":
-        sands = OilSands(None if blocks == _USUAL_BLOCKS else blocks, seed)
+        sands = OilSands(asked_blocks, seed)
         table, truth, densities = sands.table(), sands.truth(), DENSITIES
         plan, holes = oilsands_plan(table, SIZE, periods, seed), holes or sands.usual_holes
     else:
@@ -123,11 +125,14 @@ def generate(
         table = _table(deposit, seen)
         densities = table.groupby("rock", observed=True)["tonnes"].mean() / math.prod(deposit.size)
         if holes:
+            densities = {**densities, BARREN: densities.mean()}
             truth = truth_of(deposit, deposit.rock_names[0], _ASSAY_NOISE[kind])
 
     tables, texts = {"blocks": table}, {folder / "plan.toml": plan}
     if truth and holes:
         tables |= drilled(truth, holes, seed)
+        if tables["assays"].empty:
+            raise InputError("No hole meets any ore. Drill more with --holes, or change --seed.")
         met = {name: densities[name] for name in truth.rock_names if name in densities}
         if kind != "oilsands":  # a spec may name only the rocks that some hole met
             met = {n: round(d, 4) for n, d in met.items() if n in set(tables["lithology"]["rock"])}
