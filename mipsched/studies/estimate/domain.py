@@ -18,7 +18,7 @@ from mipsched.geostats.samples import Samples, hole_spacing
 from mipsched.geostats.simulation import Nodes, Simulated, simulate
 from mipsched.geostats.variogram import Structure, Variogram
 from mipsched.studies.estimate.compositing import Composites, settings_in
-from mipsched.studies.estimate.result import ALL_ROCKS
+from mipsched.studies.estimate.naming import ALL_ROCKS
 from mipsched.studies.estimate.rocks import Geology
 from mipsched.studies.estimate.settings import DENSITY_UNIT, Model, Spec
 from mipsched.support.arrays import Floats, Ints

@@ -10,9 +10,9 @@ from mipsched.mine.plan.plan import METAL_PER_TONNE
 from mipsched.results.record import Facts
 from mipsched.studies.estimate.compositing import Composites
 from mipsched.studies.estimate.domain import Domain
+from mipsched.studies.estimate.naming import domain_name
 from mipsched.studies.estimate.reading.data import Data
 from mipsched.studies.estimate.reading.sheet import some_of
-from mipsched.studies.estimate.result import domain_name
 from mipsched.studies.estimate.rocks import ASSUMED_DENSITY, Geology
 from mipsched.studies.estimate.settings import DENSITY_UNIT, NO_UNIT, Spec
 

@@ -12,7 +12,7 @@ from mipsched.report.parts import Figure, Folded, Part, Section
 from mipsched.results.record import Record
 from mipsched.studies.estimate import figures
 from mipsched.studies.estimate.maps import Maps
-from mipsched.studies.estimate.result import domain_name
+from mipsched.studies.estimate.naming import domain_name
 
 _MOST_ROCKS = 4  # of each grade, that get figures of their own; the tables hold them all
 _STATISTICS = ["composites", "coincident", "mean", "declustered", "deviation", "highest", "cut"]
