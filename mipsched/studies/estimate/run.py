@@ -22,7 +22,7 @@ from mipsched.studies.estimate.domain import Domain, domains_of
 from mipsched.studies.estimate.draft import Draft
 from mipsched.studies.estimate.filling import Filling
 from mipsched.studies.estimate.reading.data import Data, read_data
-from mipsched.studies.estimate.reading.sheet import Reading
+from mipsched.studies.estimate.reading.sheet import Reading, path_of
 from mipsched.studies.estimate.result import EstimateResult
 from mipsched.studies.estimate.rocks import Geology
 from mipsched.studies.estimate.settings import Spec
@@ -94,6 +94,11 @@ def estimate(
     )
 
 
+def tables_of(spec: Path, overrides: Overrides | None) -> list[Path]:
+    """The files that a spec names, which its result must not be saved over."""
+    return [path_of(source, spec.parent) for source in read_spec(spec, overrides).sources]
+
+
 def _hash(spec: Spec, reading: Reading) -> str:
     frames = (
         pd.util.hash_pandas_object(frame.astype(str)).to_numpy().tobytes()
@@ -129,20 +134,18 @@ class _Modelling:
         self._parts["assays"] = [pd.DataFrame(assays)]
         self._parts["domains"] = [pd.DataFrame(statistics.values())]
         tables = {name: _tidy(parts) for name, parts in self._parts.items()}
-        self._notes += remarks.of_results(spec, data, self._geology, tables)
-        return (
-            fields
-            | tables
-            | {
-                "method": spec.estimate.method,
-                "units": self._units,
-                "holes": len(np.unique(composites.hole)) if any(data.hole_names) else 0,
-                "composite_length": composites.length,
-                "realizations": spec.simulation.realizations if fields["grid"] else 0,
-                "seed": spec.simulation.seed,
-                "notes": self._notes,
-            }
-        )
+        self._notes += remarks.Remarks(spec, data, self._geology, composites, tables).all()
+        return {
+            **fields,
+            **tables,
+            "method": spec.estimate.method,
+            "units": self._units,
+            "holes": len(np.unique(composites.hole)) if any(data.hole_names) else 0,
+            "composite_length": composites.length,
+            "realizations": spec.simulation.realizations if fields["grid"] else 0,
+            "seed": spec.simulation.seed,
+            "notes": self._notes,
+        }
 
     def _block_model(self, composites: Composites, statistics: dict[Domain, Facts]) -> Facts:
         spec, geology, grid = self._spec, self._geology, self._geology.grid
@@ -157,10 +160,15 @@ class _Modelling:
         self._say("placing the rocks", 0.0)
         blocks = geology.blocks(self._threads)
         fillings = {name: Filling(spec, geology, blocks, name) for name in spec.grades}
-        for domain, facts in statistics.items():
-            facts |= self._fill(domain, fillings[domain.grade])
+        for domain in sorted(statistics, key=lambda each: not fillings[each.grade].is_density):
+            statistics[domain] |= self._fill(domain, fillings[domain.grade])
         for name, filling in fillings.items():
-            if not filling.mass.any():
+            if diluted := filling.dilute():
+                self._notes.append(
+                    f"{name}: in {diluted:,} block(s) a seam has no estimate while another has, "
+                    "and that seam counts as barren."
+                )
+            if not filling.weight.any():
                 raise InputError(
                     f"no block has enough composites of {name} within reach. Widen estimate.radii, "
                     "lower estimate.least_neighbours, or check the grid and the rocks."
@@ -169,16 +177,12 @@ class _Modelling:
         table = BlockTable(spec, geology, blocks, fillings)
         for name, filling in fillings.items():
             self._judge(name, filling, table, composites)
-        has_density = any(filling.is_density for filling in fillings.values())
-        draft = Draft(spec, self._data.grades, table)
-        frame = table.frame
+        draft, frame = Draft(spec, self._data.grades, table), table.frame
         return {
             "blocks": frame,
-            "plan": draft.text(
-                grid, self._data.is_flat, geology.is_density_assumed and not has_density
-            ),
+            "plan": draft.text(grid, self._data.is_flat, geology.is_density_assumed),
             "grid": plain(vars(grid)) | {"blocks": len(frame), "is_chosen": not spec.grid.origin},
-            "estimated": {name: int((each.mass > 0).sum()) for name, each in fillings.items()},
+            "estimated": {name: int((each.weight > 0).sum()) for name, each in fillings.items()},
             "unestimated": {name: int(np.isnan(f.values).sum()) for name, f in fillings.items()},
             "_block_maps": (table.block_map(self._units),),
         }
@@ -186,9 +190,8 @@ class _Modelling:
     def _fill(self, domain: Domain, filling: Filling) -> Facts:
         """Estimate one domain, simulate it and judge it."""
         parts, name = self._parts, domain.grade
-        name += (
-            f" in {domain.rock}" if self._spec.estimate.by_rock and any(self._geology.names) else ""
-        )
+        if self._spec.estimate.by_rock and any(self._geology.names):
+            name += f" in {domain.rock}"
         with self._step("variograms", f"variograms of {name}"):
             parts["models"].append(diagnostics.models(domain, "grade", domain.variogram))
             parts["variograms"].append(diagnostics.variograms(domain))
@@ -220,7 +223,7 @@ class _Modelling:
         values, grid, rock = filling.values, self._geology.grid, composites.rock
         grades = np.where(self._geology.is_waste[rock], np.nan, composites.grades[name])
         cells, points = filling.blocks.cells, composites.points
-        swaths = diagnostics.swaths(grid, cells, filling.mass, values, points, grades)
+        swaths = diagnostics.swaths(grid, cells, filling.weight, values, points, grades)
         self._parts["swaths"].append(_led_by(name, swaths))
         if not filling.is_density:
             simulated = [

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from mipsched.io.table import Elsewhere, FrameTable, Table, open_table
 from mipsched.io.table.column_names import USUAL, plain, without_unit
-from mipsched.io.table.number_text import ANY_NUMBER, BLANKS, Unreadable, parse
+from mipsched.io.table.number_text import ANY_NUMBER, BLANKS, NULL_MARKS, Unreadable, parse
 from mipsched.studies.estimate.settings import Source
 from mipsched.support.arrays import Bools, Floats
 from mipsched.support.errors import InputError
@@ -45,6 +45,10 @@ _NAMES = {
 }
 
 
+def path_of(source: Source, folder: Path) -> Path:
+    return folder / os.path.expanduser(source.file.replace("\\", "/"))  # noqa: PTH111
+
+
 @dataclass
 class Reading:
     """Opens a spec's tables, and gathers what is wrong or worth saying about them."""
@@ -62,9 +66,9 @@ class Reading:
         if source.file in self.frames:
             table: Table = FrameTable(self.frames[source.file], hints, source.file)
         else:
-            name = os.path.expanduser(source.file.replace("\\", "/"))  # noqa: PTH111
-            table = open_table(self.folder / name, hints)
-            self.files.append((self.folder / name).absolute())
+            path = path_of(source, self.folder)
+            table = open_table(path, hints)
+            self.files.append(path.absolute())
         return Sheet(table, source, key, self)
 
     def add_fault(self, text: str) -> None:
@@ -163,7 +167,18 @@ class Sheet:
     def points(self) -> Floats:
         """With a z of 0 if the table has none."""
         flat = np.zeros(self.table.rows)
-        return np.column_stack([self.numbers(a) if a in self.columns else flat for a in "xyz"])
+        return np.column_stack([self._along(a) if a in self.columns else flat for a in "xyz"])
+
+    def _along(self, axis: str) -> Floats:
+        """A number such as -9999 is a mark for no value, unless other places lie that way too."""
+        values = self.numbers(axis)
+        is_mark = np.isin(values, NULL_MARKS) & (values <= -999)
+        least = np.fmin.reduce(values[~is_mark], initial=np.nan)
+        self.refuse(
+            is_mark & (least > values / 2),
+            lambda row: f"{self.shown(axis, row)}, a mark for no value. Correct or remove the row.",
+        )
+        return values
 
     def refuse(self, is_bad: Bools, cause: Callable[[int], str]) -> None:
         """List the first few rows of this kind of fault, and count the rest."""
