@@ -94,7 +94,7 @@ def circle(
     horizon: float,
     random: np.random.Generator,
 ) -> Loads:
-    """`variation` is a loading's or a trip's deviation over its mean: 0 is fixed, and 1 exponential."""
+    """`variation` is the deviation of a loading or a trip over its mean, so 1 is exponential."""
     haul, times = _circle(machines, hauls, float(load), float(variation), float(horizon), random)
     return Loads(haul, *times.T)
 

@@ -40,7 +40,7 @@ def preset(name: str) -> dict[str, Any]:
 
 def generate(
     folder: str | Path,
-    blocks: int | None = None,
+    blocks: int = _USUAL_BLOCKS,
     kind: str = "iron",
     realizations: int = 0,
     held_out: int = 0,
@@ -59,8 +59,8 @@ def generate(
     folder
         Where to write. It is made if need be.
     blocks
-        How many blocks the deposit has, by default 2,598. Oil sands have about so many, or by
-        default paper 112's.
+        How many blocks the deposit has. Oil sands have about so many, but at the default number
+        they have paper 112's grid.
     kind
         "iron", "copper" or "oilsands".
     realizations
@@ -89,7 +89,7 @@ def generate(
     InputError
         If an option is not valid, or a different file is in the way.
     """
-    asked_blocks, blocks = blocks, _USUAL_BLOCKS if blocks is None else blocks
+    asked_blocks = None if blocks == _USUAL_BLOCKS else blocks
     _check_deposit(blocks, kind, realizations, held_out, seed, strip_ratio)
     if periods is None and kind == "oilsands":
         periods = 20 if asked_blocks is None else min(20, max(2, round(blocks**0.5 / 15)))

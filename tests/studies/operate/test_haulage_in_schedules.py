@@ -143,8 +143,8 @@ def test_a_count_of_trucks_is_a_limit_and_too_few_fall_short():
     limited = load({"haulage.truck_hours": None} | fleet)
     result = mipsched.solve(limited, gap=0, threads=1)
     assert result.objective == pytest.approx(best_by_brute_force())  # 2 x 10 x 0.5 x 0.9 is 9 hours
-    short = mipsched.operate(load(fleet | {"trucks.count": [2, 1]}), result.schedule, simulate=3)
-    assert [(each["period"], each["machine"]) for each in short.shortfalls] == [(2, "trucks")]
+    short = mipsched.operate(load(fleet | {"trucks.count": [1, 2]}), result.schedule, simulate=3)
+    assert [(each["period"], each["machine"]) for each in short.shortfalls] == [(1, "trucks")]
     assert "Raise trucks.count to 3" in short.summary()
     assert "could not be drawn" not in Page(short).html()
 
