@@ -49,14 +49,15 @@ def within_the_hours() -> pd.DataFrame:
 
 def beside_costing_afterwards() -> pd.DataFrame:
     """Hours beyond the fleet's are hired at a higher price, so both schedules can be valued."""
-    options, rows = {"gap": 0.002, "time_limit": 30, "threads": 2}, []
-    blind = mipsched.solve(mipsched.load(IRON), **options).schedule
-    for hired in (0, 300, 3000):
-        limit = {"haulage.truck_hours": {"max": MOST_HOURS, "surplus": hired}} if hired else {}
-        problem = mipsched.load(IRON, AT_IRON | limit)
+    options, rows = {"gap": 0, "time_limit": 12, "threads": 2}, []
+    hiring = {"haulage.truck_hours": {"max": MOST_HOURS, "surplus": 1000}}
+    for price in (112, 20):
+        priced = {"grades.MWT.price": price}
+        blind = mipsched.solve(mipsched.load(IRON, priced), **options).schedule
+        problem = mipsched.load(IRON, AT_IRON | hiring | priced)
         afterwards = mipsched.check(problem, blind)
         planned = mipsched.solve(problem, start=blind, **options)
-        row = {"extra for a hired hour": hired, "costed afterwards": afterwards.objective}
+        row = {"price": price, "costed afterwards": afterwards.objective}
         row |= {
             "planned": planned.objective,
             "gain %": 100 * (planned.objective / afterwards.objective - 1),

@@ -31,6 +31,8 @@ class Lifetime(NamedTuple):
 
     def survival(self, hours: float) -> float:
         """The chance of lasting so long."""
+        if self.kind in ("exponential", "weibull"):  # which spares the import of SciPy's statistics
+            return math.exp(-((hours / self.scale) ** self.shape))
         return float(_family(self.kind).sf(hours, self.shape, scale=self.scale))
 
     def draws(self, count: int, random: np.random.Generator) -> np.ndarray:

@@ -98,6 +98,9 @@ def _stacked(ax: Axes, periods: pd.Series, parts: dict[str, pd.Series]) -> Entri
         heights = np.nan_to_num(part.to_numpy(float), posinf=0.0)
         entries[name] = bars(ax, periods, heights, series, bottom=below)
         below = below + heights
+    ax.update_datalim([(1, 0), (1, 1.08 * below.max())])
+    for bar in ax.patches:  # or the axis would end at the top of a bar of no height
+        bar.sticky_edges.y[:] = [0]
     label_counts(ax, "Period", int(max(periods)))
     return entries
 
