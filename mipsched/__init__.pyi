@@ -15,6 +15,8 @@ from .studies.common.result import load_result as load_result
 from .studies.common.result import write_report as write_report
 from .studies.compare.result import Comparison as Comparison
 from .studies.compare.run import compare as compare
+from .studies.design.result import DesignResult as DesignResult
+from .studies.design.run import design as design
 from .studies.estimate.result import EstimateResult as EstimateResult
 from .studies.estimate.run import estimate as estimate
 from .studies.generate.run import generate as generate

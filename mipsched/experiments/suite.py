@@ -222,7 +222,7 @@ def _read_all(tables: Keys, key: str, read: Callable[[Keys, str], S]) -> dict[st
 
 def _flattened(table: Keys, prefix: str) -> Iterator[tuple[str, Parsed]]:
     for name, value in table.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and value:  # an empty table empties the input's
             yield from _flattened(value, f"{prefix}.{name}")
         else:
             yield f"{prefix}.{name}", value

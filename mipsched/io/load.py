@@ -77,6 +77,10 @@ def _load_plan(
     plan = read_plan(source, overrides)
     timing = require_schedule(plan)
     deposit = read_deposit(plan, frame)
+    if timing.design:
+        return _as_designed(
+            plan, deposit, Path(timing.design), plan_hash(source, overrides, plan, frame)
+        )
     doubts = Doubts(plan, deposit)
     found = doubts.of_model()
     window = window_of(timing.min_width, deposit, f"{plan.source}: schedule.min_width")
@@ -86,6 +90,25 @@ def _load_plan(
     problem = _problem_of(plan, deposit, plan_hash(source, overrides, plan, frame))
     found += doubts.of_pit(lambda: _pit_of(problem, doubts))
     return replace(problem, notes=notes_of(deposit, found))
+
+
+def _as_designed(plan: Plan, deposit: Deposit, folder: Path, input_hash: str) -> Problem:
+    """Each block is the part of it that the design mines."""
+    from mipsched.io.saved_design import designed_shares  # pyarrow is slow to import
+    from mipsched.pit.graph import PitGraph
+    from mipsched.pit.pushbacks import stages_of
+
+    shares, pushback = designed_shares(folder, deposit)
+    keep, stages = shares > 0, None
+    precedence = precedence_of(plan.slopes, deposit, keep)
+    if pushback.max() > 1:
+        # A block at a wall may lie under one of a later pushback, and then joins that one.
+        order = PitGraph.of_arcs(precedence).highest_above(pushback[keep])
+        lead = plan.pushbacks.lead if plan.pushbacks else 0
+        stages = stages_of(order, deposit.bench[keep], lead)
+    designed = deposit.scaled(shares).restricted(keep)
+    problem = make_problem(plan, designed, precedence, stages, input_hash)
+    return replace(problem, notes=notes_of(deposit, []))
 
 
 def _pit_of(problem: Problem, doubts: Doubts) -> Bools:

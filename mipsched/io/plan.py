@@ -16,7 +16,9 @@ from mipsched.support.schema import Parsed
 PlanSource = str | Path | Mapping[str, Parsed]
 
 
-def read_plan(source: PlanSource, overrides: Overrides | None = None) -> Plan:
+def read_plan(
+    source: PlanSource, overrides: Overrides | None = None, reads_designs: bool = True
+) -> Plan:
     """A checked plan, from a file or a dictionary. Its paths become relative to here."""
     if isinstance(source, Mapping):
         folder, label, name = Path(), "the plan", "plan"
@@ -27,7 +29,19 @@ def read_plan(source: PlanSource, overrides: Overrides | None = None) -> Plan:
     plan = read_keys(
         Plan, source, overrides, label=label, defaults={"name": name}, checks=faults_between_keys
     )
+    if not reads_designs:
+        plan = _without_designs(plan)
     return anchored(plan, folder, label)
+
+
+def _without_designs(plan: Plan) -> Plan:
+    if plan.schedule:
+        plan = _with(plan, ["schedule", "design"], None)
+    if plan.haulage and plan.haulage.design:
+        plan = _with(plan, ["haulage", "design"], None)
+        if plan.haulage and not plan.haulage.exit:  # there is no way out to cost the hauls by
+            plan = plan.model_copy(update={"haulage": None, "trucks": None})
+    return plan
 
 
 def plan_files(plan: Plan) -> list[Path]:
@@ -36,6 +50,8 @@ def plan_files(plan: Plan) -> list[Path]:
     for grade in plan.grades.values():
         for simulated in grade.simulated().values():
             files += map(Path, [simulated.stacked] if simulated.stacked else simulated.files or ())
+    for table, name in ((plan.schedule, "design_blocks.csv"), (plan.haulage, "roads.csv")):
+        files += [Path(table.design, name)] if table and table.design else []
     logs = (machine.failures.log for machine in plan.machines().values() if machine.failures)
     return list(dict.fromkeys([*files, *map(Path, filter(None, logs))]))
 
@@ -87,6 +103,14 @@ def anchored(plan: Plan, folder: Path, label: str) -> Plan:
             plan = _with(
                 plan, _steps_to(key, plan), machine.model_copy(update={"failures": failures})
             )
+    if plan.haulage and plan.haulage.design:
+        from mipsched.io.saved_design import with_designed_ramps
+
+        plan = _with(
+            plan, ["haulage"], with_designed_ramps(plan.haulage, anchor(plan.haulage.design))
+        )
+    if plan.schedule and plan.schedule.design:
+        plan = _with(plan, ["schedule", "design"], str(anchor(plan.schedule.design)))
     plan._source = label
     return plan
 

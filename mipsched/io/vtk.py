@@ -1,4 +1,4 @@
-"""Write blocks as a VTK unstructured grid (.vtu), which ParaView and PyVista open."""
+"""Write blocks or a surface as a VTK unstructured grid (.vtu), which ParaView and PyVista open."""
 
 import base64
 import zlib
@@ -13,7 +13,7 @@ from mipsched.mine.blocks.grid import turned
 from mipsched.support.arrays import Floats, Ints
 from mipsched.support.files import replacing
 
-_HEXAHEDRON = 12
+_CELL_TYPES = {3: 5, 8: 12}  # by their corners: a triangle, and a hexahedron
 _CORNERS = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
 _TYPES = {"i": "Int", "u": "UInt", "f": "Float"}
 _CHUNK = 1 << 20  # bytes compressed at a time
@@ -30,11 +30,21 @@ def write_vtk(path: str | Path, deposit: Deposit, columns: Mapping[str, np.ndarr
     if deposit.rock is not None:
         of_deposit["rock"] = np.array(deposit.rock_names)[deposit.rock]
     of_deposit |= {name: grade.mean(axis=0) for name, grade in deposit.grades.items()}
+    _write(path, *_mesh(deposit), of_deposit | dict(columns))
+
+
+def write_surface(path: str | Path, triangles: Floats, columns: Mapping[str, np.ndarray]) -> None:
+    """`triangles` are [triangle, corner, 3], and `columns` run over them."""
+    points, corners = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
+    _write(path, points, corners.reshape(-1, 3), dict(columns))
+
+
+def _write(path: str | Path, points: Floats, corners: Ints, columns: dict[str, np.ndarray]) -> None:
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as file:
-        file.writelines(f"{line}\n" for line in _lines(deposit, of_deposit | dict(columns)))
+        file.writelines(f"{line}\n" for line in _lines(points, corners, columns))
 
 
-def _lines(deposit: Deposit, columns: dict[str, np.ndarray]) -> Iterator[str]:
+def _lines(points: Floats, corners: Ints, columns: dict[str, np.ndarray]) -> Iterator[str]:
     yield '<?xml version="1.0"?>'
     yield (
         '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" '
@@ -46,12 +56,11 @@ def _lines(deposit: Deposit, columns: dict[str, np.ndarray]) -> Iterator[str]:
             labels, codes = np.unique(column.astype(str), return_inverse=True)
             columns[name] = codes.astype(np.int32)
             yield _labels(f"{name}_labels", labels.tolist())
-    points, corners = _mesh(deposit)
     yield f'</FieldData><Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(corners)}">'
     yield f"<Points>{_array('points', points)}</Points><Cells>"
     yield _array("connectivity", corners.ravel())
-    yield _array("offsets", 8 * np.arange(1, len(corners) + 1))
-    yield _array("types", np.full(len(corners), _HEXAHEDRON, np.uint8))
+    yield _array("offsets", corners.shape[1] * np.arange(1, len(corners) + 1))
+    yield _array("types", np.full(len(corners), _CELL_TYPES[corners.shape[1]], np.uint8))
     yield "</Cells><CellData>"
     yield from (_array(name, column) for name, column in columns.items())
     yield "</CellData></Piece></UnstructuredGrid></VTKFile>"

@@ -28,6 +28,7 @@ STUDIES = (
     Study("solve", "schedule", kind="schedule", has_objective=True),
     Study("risk", "risk", kind="risk", record_file="risk.json"),
     Study("realizations", "realizations", kind="realizations", record_file="realizations.json"),
+    Study("design", "design", kind="design"),
     Study("operate", "operate", kind="operate"),
     Study("compare", "compare", kind="comparison"),
     Study("blend", "blend", kind="blend", has_objective=True),

@@ -147,6 +147,16 @@ class Deposit:
             block_of_row=renumbered,
         )
 
+    def scaled(self, share: Floats) -> "Deposit":
+        """With only this share of each block's rock. Its grades stay as they are."""
+        parcels = self.parcels
+        return replace(
+            self,
+            tonnes=None if self.tonnes is None else self.tonnes * share,
+            value=None if self.value is None else self.value * share,
+            parcels=parcels and replace(parcels, tonnes=parcels.tonnes * share[parcels.block]),
+        )
+
     def confined_to(self, keep: Bools) -> "Deposit":
         """The blocks kept. The others still stand in the way of a minimum width."""
         outside = self.cell[~keep & ~self.is_air]

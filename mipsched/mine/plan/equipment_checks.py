@@ -18,11 +18,12 @@ def equipment_series(plan: Plan) -> dict[str, Series | None]:
 def equipment_faults(plan: Plan, has_blocks: bool = True) -> Faults:
     """Without blocks, the plan's movements say how far each haul is, and where it goes."""
     haulage, trucks = plan.haulage or Haulage(), plan.trucks
-    if has_blocks and trucks and not (haulage.exit or haulage.cycle):
+    has_way_out = haulage.exit or haulage.ramps or haulage.design
+    if has_blocks and trucks and not (has_way_out or haulage.cycle):
         yield "haulage.exit", "is missing. Give the point where trucks leave the pit, as [x, y, z]."
     if has_blocks and plan.haulage and not trucks:
         yield "trucks", "is missing, and [haulage] needs it. Give at least the payload."
-    if haulage.cycle and (haulage.exit or haulage.routes):
+    if haulage.cycle and (has_way_out or haulage.routes):
         yield "haulage.cycle", "gives whole cycles, so exit and routes have no use. Keep one way."
     if not has_blocks and haulage.columns():
         yield "haulage.cycle", "there are no blocks to have a column. Give numbers."

@@ -59,6 +59,10 @@ class Haulage(Schema):
     """The hours in a period."""
     exit: Points = ()
     """Where trucks leave the pit, as `[x, y, z]`. Of several, each block takes the quickest."""
+    ramps: tuple[Points, ...] = ()
+    """Instead of `exit`: each ramp's middle line, as points from its floor up to its exit."""
+    design: str | None = None
+    """Or the folder of a saved design, which gives `ramps` and `ramp_grade`."""
     routes: dict[str, Route] = {}
     """The road from the exit to each destination, as legs of `[metres, grade]`. A stockpile that
     has none takes its first plant's."""

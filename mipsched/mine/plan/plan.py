@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
+from mipsched.mine.plan.design_settings import Design
 from mipsched.mine.plan.haulage_settings import Haulage, Movement, Shovels, Trucks
 from mipsched.mine.plan.limit_settings import Range
 from mipsched.mine.plan.machine_settings import Machine
@@ -191,6 +192,8 @@ class Timing(Schema):
     """Discounts the penalties of soft limits; by default `discount_rate`."""
     within: Literal["all", "ultimate_pit"] = "all"
     """`"ultimate_pit"` schedules only the blocks of the pit."""
+    design: str | None = None
+    """The folder of a saved design. Only what it mines is scheduled, whatever `within` is."""
     mine_all: bool = False
     """Every block in scope must be mined."""
     cuts: ColumnOrCount | None = None
@@ -276,6 +279,8 @@ class Plan(Schema):
     """The ultimate pit and its nested shells."""
     pushbacks: Pushbacks | None = None
     """The phases in which the pit is mined."""
+    design: Design = Field(default_factory=Design)
+    """The benches and the ramp of `mipsched design`, in the units of `blocks.size`."""
     schedule: Timing | None = None
     """Periods and discounting. Needed for a schedule, but not for a pit."""
     mine: Mine = Mine()

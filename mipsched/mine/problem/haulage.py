@@ -77,14 +77,13 @@ class Roads:
     def from_blocks(self, deposit: Deposit) -> Trip:
         """[block]: from its floor to the quickest exit."""
         floors = deposit.centres() - [0, 0, deposit.size[2] / 2]
-        trips = []
-        for point in self._keys.exit:
-            east, north, rise = ((point - floors) * _METRES_IN[self._keys.length_unit]).T
-            distance = np.hypot(east, north)
+        trips, metres = [], _METRES_IN[self._keys.length_unit]
+        for ramp in map(np.array, self._keys.ramps or [[point] for point in self._keys.exit]):
+            distance, rise = _by_way_of(ramp, floors) * metres
             if len(rise) and (distance.min() > _FARTHEST or np.abs(rise).min() > _DEEPEST):
                 raise InputError(
-                    f"{self._plan.source}: haulage.exit: {list(point)} is far from every block, "
-                    f"such as that at {floors[-1].round().tolist()}. Give it in their coordinates."
+                    f"{self._plan.source}: haulage.exit: {ramp[-1].tolist()} is far from every "
+                    f"block, such as that at {floors[-1].round().tolist()}. Use their coordinates."
                 )
             trips.append(self.in_pit(distance, rise))
         quickest = np.argmin([trip.loaded + trip.empty for trip in trips], axis=0)
@@ -107,6 +106,15 @@ class Roads:
         else:
             cycles = [self.given_cycle(name, deposit) + np.zeros(deposit.blocks) for name in places]
         return {p: minutes / 60 / self.payload for p, minutes in zip(places, cycles, strict=True)}
+
+
+def _by_way_of(ramp: Floats, floors: Floats) -> Floats:
+    """[distance or rise, block] to a ramp's top. A truck joins it at its own elevation."""
+    along = np.append(0.0, np.linalg.norm(np.diff(ramp[:, :2], axis=0), axis=1).cumsum())
+    height = ramp[:, 2] + 1e-9 * np.arange(len(ramp))  # it rises even where it is level
+    joined = np.interp(floors[:, 2], height, along)
+    east, north = (np.interp(joined, along, ramp[:, axis]) - floors[:, axis] for axis in (0, 1))
+    return np.array([np.hypot(east, north) + along[-1] - joined, ramp[-1, 2] - floors[:, 2]])
 
 
 def charges_for_hauls(plan: Plan) -> bool:

@@ -36,6 +36,7 @@ _GEOMETRY = (
     "pushbacks",
     "pit",
     "schedule.cut",
+    "schedule.design",
     "schedule.min_width",
     "schedule.within",
 )

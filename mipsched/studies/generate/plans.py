@@ -113,6 +113,12 @@ price = 281  # per tonne recovered
 [slopes]
 angle = 14
 
+[design]  # for `mipsched design`
+batter = 17.3
+berm = 12
+floor_width = 100
+ramp = {{ width = 50, grade = 0.08 }}
+
 [schedule]
 periods = {periods}
 discount_rate = 0.1  # period 1 is discounted once

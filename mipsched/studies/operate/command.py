@@ -24,6 +24,9 @@ def operate(
     simulate: Annotated[
         int, typer.Option(metavar="RUNS", help="Also simulate each period so many times.")
     ] = 0,
+    design: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Haul up the ramps of this saved design.")
+    ] = None,
     seed: shared.Seed = defaults.SEED,
     threads: shared.Threads = None,
     changes: shared.Set = None,
@@ -36,10 +39,13 @@ def operate(
         from mipsched.studies.operate import run
 
         runner.prepare(run.OperateResult.files(), [source, *filter(None, [schedule])])
+        overrides = overrides_of(changes)
+        if design:
+            overrides["haulage.design"] = str(design.absolute())
         result = run.operate(
             source,
             schedule,
-            overrides=overrides_of(changes),
+            overrides=overrides,
             confidence=confidence,
             simulate=simulate,
             seed=seed,

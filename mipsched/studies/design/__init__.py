@@ -1,0 +1,1 @@
+"""`mipsched design`: from a shell to benches and a ramp."""
