@@ -17,6 +17,7 @@ from pydantic.fields import FieldInfo
 
 from mipsched.cli import app
 from mipsched.mine.plan import (
+    design_settings,
     haulage_settings,
     machine_settings,
     money,
@@ -103,6 +104,8 @@ KINDS = [
     (haulage_settings.Points, "`[x, y, z]`, or a list of them"),
     (haulage_settings.Curve, "list of `[km/h, kN]`"),
     (machine_settings.Fraction, "fraction"),
+    (design_settings.Batters, "degrees, or a table by azimuth"),
+    (design_settings.Berms, "number, or a table by azimuth"),
     (spec.Lengths, "one to three numbers, > 0"),
     (spec.Angles, "one to three angles"),
     (schema.ByPeriod, "number by period"),

@@ -106,7 +106,7 @@ def _as_designed(plan: Plan, deposit: Deposit, folder: Path, input_hash: str) ->
         order = PitGraph.of_arcs(precedence).highest_above(pushback[keep])
         lead = plan.pushbacks.lead if plan.pushbacks else 0
         stages = stages_of(order, deposit.bench[keep], lead)
-    designed = deposit.scaled(shares).restricted(keep)
+    designed = deposit.scaled(shares).confined_to(keep)
     problem = make_problem(plan, designed, precedence, stages, input_hash)
     return replace(problem, notes=notes_of(deposit, []))
 

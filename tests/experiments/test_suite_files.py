@@ -136,6 +136,11 @@ def test_an_instance_outranks_a_sweep_and_overrides_make_new_instances(tmp_path)
     ]
 
 
+def test_an_empty_table_in_set_empties_the_inputs(tmp_path):
+    suite = Suite(write_suite(tmp_path, IRON + 'set = { "destinations.plant.grade" = {} }'))
+    assert list(suite.instances["iron"].set.values()) == [{}]
+
+
 def test_identity_is_of_content_and_not_of_place(tmp_path):
     def ids(folder, generate="{ blocks = 40 }", more=""):
         text = f"[instances.made]\ngenerate = {generate}\n[sweeps.a]\nseed = [0, 1]\n{more}"

@@ -97,6 +97,9 @@ def results():
     return {
         "estimate": mipsched.estimate("estimate.toml", threads=1),
         "operate": mipsched.operate("operations.toml", simulate=3, threads=1),
+        "design": mipsched.design(
+            "plan.toml", {"design": {"floor_width": 20, "ramp": {"width": 10, "grade": 0.12}}}
+        ),
         "schedule": schedule,
         "infeasible": mipsched.solve(mipsched.load("plan.toml", starved), threads=1),
         "pit": mipsched.ultimate_pit("plan.toml", shells=4, pushbacks=2, threads=1),

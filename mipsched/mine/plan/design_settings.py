@@ -32,7 +32,7 @@ class Face(Schema):
     batter: Batters | None = None
     """The angle of a bench's face; by default 25 degrees steeper than the slope, and at most 80."""
     berm: Berms | None = None
-    """The width of the level strip between two faces; by default that which gives the slope."""
+    """The width of the level strip between two faces; by default, enough to keep the slope."""
 
 
 class Ramp(Schema):

@@ -36,11 +36,8 @@ def _linked(one: Ramp, other: Ramp, void: Geometry, bench: int) -> Ramp:
         return behind.turn * (ring.project(ahead.head) - ring.project(behind.head)) % ring.length
 
     mover, stayer = min([(one, other), (other, one)], key=lambda pair: gap(*pair))
-    start, meeting, level = (
-        ring.project(mover.head),
-        ring.interpolate(ring.project(stayer.head)),
-        mover.heights[-1],
-    )
+    start, level = ring.project(mover.head), mover.heights[-1]
+    meeting = ring.interpolate(ring.project(stayer.head))
     driven = np.arange(0.5 * width, gap(mover, stayer) + 2 * width, 0.5 * width)
     path = shapely.line_interpolate_point(ring, (start + mover.turn * driven) % ring.length)
     for place in shapely.get_coordinates(path) @ [1, 1j]:

@@ -31,7 +31,9 @@ class Profile(NamedTuple):
 
 
 class Walls:
-    def __init__(self, plan: Plan, site: Site) -> None:
+    def __init__(self, plan: Plan, site: Site, depth: float) -> None:
+        """A berm that the plan does not give keeps a wall of this `depth` to the plan's slope."""
+        faces = max(2.0, depth / site.height)  # a wall has one berm fewer
         self._site, design, slopes = site, plan.design, plan.slopes
         of_slopes = {label_key(name): wall for name, wall in slopes.zones.items()}
         of_design = {label_key(name): name for name in design.zones}
@@ -49,9 +51,8 @@ class Walls:
                     f"{key}.batter: it is flatter than the slope of {slope.max():g} degrees, which "
                     "leaves no berm on any bench. Steepen it, or give a berm."
                 )
-            profiles.append(
-                [face, _around(berm) if berm else (allowed - face).clip(min=0), allowed]
-            )
+            enough = (allowed - face).clip(min=0) * faces / (faces - 1)
+            profiles.append([face, _around(berm) if berm else enough, allowed])
         self._profiles = np.array(profiles)  # [zone, face or berm or allowed, azimuth]
         self._zone = self._zones_in_grid(plan, zones) if zones else None
         self.is_uniform = not np.ptp(self._profiles[:, :2], axis=(0, 2)).any()

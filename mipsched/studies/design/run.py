@@ -88,7 +88,7 @@ def design(
         shells = [order <= number for number in np.unique(order[np.isfinite(order)])]
     with located(plan.source):
         site = Site(deposit, solution.values, plan.design.bench_height)
-        walls = Walls(plan, site)
+        walls = Walls(plan, site, float((site.ground - site.bottom_of(solution.pit)).max()))
         designs: list[tuple[Bools, Trial]] = []
         for number, shell in enumerate(shells, 1):
             step = "trying designs" + (f" of pushback {number}" if len(shells) > 1 else "")

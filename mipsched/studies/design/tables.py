@@ -46,15 +46,14 @@ def fields_of(
         slopes.append(_led_by(number, overall_slopes(site, walls, pit, footprint)))
     shell, best = designs[-1]
     contents = contents_of(problem, (shares[-1] > 0) | shell)
-    bench = site.benches - site.bench_of(site.deposit.cell[contents.blocks, 2]).clip(
-        max=site.benches - 1
-    )
+    bench = (site.benches - site.bench_of(site.deposit.cell[contents.blocks, 2])).clip(min=1)
     reserves = _reserves(contents, shares[-1], shell, bench)
     floors = [[0, 0, site.floor_of(site.benches - number)] for number in reserves["bench"]]
     reserves.insert(1, "floor", site.in_world(np.array(floors))[:, 2].round(_DECIMALS))
     everywhere = np.zeros(len(contents.blocks), int)
     whole = _reserves(contents, shares[-1], shell, everywhere).drop(columns="bench")
     volume, in_blocks = surface.volumes(shares[-1])
+    shells = [each for each, _ in designs]
     assert problem.plan is not None
     fields = {
         "totals": plain(
@@ -63,9 +62,7 @@ def fields_of(
         "ramp": plain(_ramp_facts(site, pits[-1], best)),
         "benches": plain(_bench_facts(site, walls, problem.plan.design)),
         "reserves": reserves,
-        "pushbacks": _pushbacks(contents, shares, [s for s, _ in designs])
-        if len(pits) > 1
-        else None,
+        "pushbacks": _pushbacks(contents, shares, shells) if len(pits) > 1 else None,
         "slopes": pd.concat(slopes, ignore_index=True).round(2),
         "lines": _line_table(site, lines),
         "surface": pd.concat(triangles, ignore_index=True).round(_DECIMALS),
@@ -98,9 +95,8 @@ def _reserves(contents: Contents, share: Floats, shell: np.ndarray, bench: Ints)
         for name in contents.grade_tonnes:
             table[f"{prefix}{name} grade"] /= table[f"{prefix}ore"].replace(0, np.nan)
     table = table[(table["tonnes"] > 0) | (table["shell tonnes"] > 0)]
-    return table.round({name: 6 if name.endswith(" grade") else 2 for name in table}).reset_index(
-        names="bench"
-    )
+    decimals = {name: 6 if name.endswith(" grade") else 2 for name in table}
+    return table.round(decimals).reset_index(names="bench")
 
 
 def _pushbacks(contents: Contents, shares: list[Floats], shells: list[Bools]) -> pd.DataFrame:
@@ -159,11 +155,8 @@ def _roads(site: Site, pit: Pit) -> pd.DataFrame | None:
 
 def _profiles(site: Site, pit: Pit, surface: Surface, shell: Bools) -> pd.DataFrame:
     """Through the deepest floor, along each of the grid's axes."""
-    through, bottom, parts = (
-        np.array(pit.floors[0][1].point_on_surface().coords[0]),
-        site.bottom_of(shell),
-        [],
-    )
+    through = np.array(pit.floors[0][1].point_on_surface().coords[0])
+    bottom, parts = site.bottom_of(shell), []
     for axis, name in enumerate("xy"):
         points = np.tile(through, (surface.heights.shape[axis], 1))
         points[:, axis] = surface.first[axis] + np.arange(len(points)) * surface.size[axis]
