@@ -27,9 +27,9 @@ design = { batter = 70, berm = 6.5, floor_width = 60, ramp = { width = 30, grade
 
 def large_plan(folder: Path) -> Path:
     """A lobed ore body, whose pit holds over 2 million blocks on 50 benches."""
-    x, y, z = (each.ravel() for each in np.indices((340, 340, 50), np.float32))
-    place = x - 170 + 1j * (y - 170)
-    is_ore = (np.abs(place) < 95 + 15 * np.sin(3 * np.angle(place))) & (z < 40)
+    x, y, z = (each.ravel() for each in np.indices((350, 350, 50), np.float32))
+    place = x - 175 + 1j * (y - 175)
+    is_ore = (np.abs(place) < 101 + 15 * np.sin(3 * np.angle(place))) & (z < 40)
     values = np.where(is_ore, np.random.default_rng(0).lognormal(1, 0.5, len(x)), -1).round(2)
     blocks = pd.DataFrame({"x": 10 * x, "y": 10 * y, "z": 10 * z, "value": values})
     blocks.to_parquet(folder / "large.parquet")

@@ -17,25 +17,24 @@ def write_dxf(
 
     POLYLINE and 3DFACE are the entities that mining packages all read.
     """
-    import ezdxf  # slow to import
+    from ezdxf.addons.r12writer import r12writer  # slow to import
 
-    # Without the time and random ids, the same design gives the same file.
-    options = ezdxf.options
-    was_fixed = options.write_fixed_meta_data_for_testing
-    options.write_fixed_meta_data_for_testing = True
-    try:
-        drawing = ezdxf.new("R2000", units=0)
-        space = drawing.modelspace()
-        for layer, colour in colours.items():
-            drawing.layers.add(layer, color=colour)
-        for layer, points in lines:
-            is_closed = len(points) > 3 and bool((points[0] == points[-1]).all())
-            corners = (points[:-1] if is_closed else points).tolist()
-            space.add_polyline3d(corners, close=is_closed, dxfattribs={"layer": layer})
-        for layer, faces in triangles.items():
-            for corners in faces.tolist():
-                space.add_3dface(corners, dxfattribs={"layer": layer})
-        with replacing(path) as temporary:
-            drawing.saveas(temporary)
-    finally:
-        options.write_fixed_meta_data_for_testing = was_fixed
+    with replacing(path) as temporary, temporary.open("w", encoding="ascii") as file:
+        # This writer is many times as fast as a document's, but it declares no layers.
+        file.write(_table_of_layers(colours))
+        with r12writer(file) as drawing:
+            for layer, points in lines:
+                is_closed = len(points) > 3 and bool((points[0] == points[-1]).all())
+                corners = (points[:-1] if is_closed else points).tolist()
+                drawing.add_polyline(corners, closed=is_closed, layer=layer)
+            for layer, faces in triangles.items():
+                for corners in faces.tolist():
+                    drawing.add_3dface([*corners, corners[-1]], layer=layer)
+
+
+def _table_of_layers(colours: Mapping[str, int]) -> str:
+    """Each group code is followed by its value."""
+    tags = [0, "SECTION", 2, "TABLES", 0, "TABLE", 2, "LAYER", 70, len(colours)]
+    for name, colour in colours.items():
+        tags += [0, "LAYER", 2, name, 70, 0, 62, colour, 6, "CONTINUOUS"]
+    return "".join(f"{tag}\n" for tag in [*tags, 0, "ENDTAB", 0, "ENDSEC"])

@@ -137,8 +137,9 @@ def test_an_instance_outranks_a_sweep_and_overrides_make_new_instances(tmp_path)
 
 
 def test_an_empty_table_in_set_empties_the_inputs(tmp_path):
-    suite = Suite(write_suite(tmp_path, IRON + 'set = { "destinations.plant.grade" = {} }'))
-    assert list(suite.instances["iron"].set.values()) == [{}]
+    first = expanded(tmp_path, IRON + 'set = { "destinations.plant.grade" = {} }').listed[0]
+    given = [word.removeprefix("--set=") for word in first.run.arguments() if "--set" in word]
+    assert parse_overrides(given) == {"destinations.plant.grade": {}}
 
 
 def test_identity_is_of_content_and_not_of_place(tmp_path):

@@ -86,12 +86,12 @@ class Builder:
             if shapely.dwithin(one, other, room)
         ]
         area = shapely.union_all([area, *bridges])
-        return area.buffer(radius, 8).buffer(-radius, 8).simplify(self._walls.tolerance)
+        return self._walls.thinned(area.buffer(radius, 8).buffer(-radius, 8))
 
     def _tidy(self, area: Geometry, held: Geometry) -> Geometry:
         """Without slivers of rock, and still holding the outline below."""
         gap = 0.1 * self._rounding
-        area = area.buffer(gap, 4).buffer(-gap, 4).simplify(self._walls.tolerance)
+        area = self._walls.thinned(area.buffer(gap, 4).buffer(-gap, 4))
         return shapely.union_all(polygons_of(shapely.union(area, held)))
 
     def _to_the_walls(

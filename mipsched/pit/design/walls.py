@@ -59,7 +59,7 @@ class Walls:
         self.usual = Profile(*self._profiles[0].mean(axis=1))
         self.widest = float(self._profiles[:, :2].sum(axis=1).max())
         # Lines are thinned by this much, or each bench would add corners to the next.
-        self.tolerance = 0.003 * min(float(self.usual.face + self.usual.berm), 3 * site.size[0])
+        self._tolerance = 0.003 * min(float(self.usual.face + self.usual.berm), 3 * site.size[0])
 
     def _slope(self, wall: Wall) -> Floats:
         if cone := wall.cone(self._site.deposit):
@@ -116,8 +116,12 @@ class Walls:
                 more = self.at(ring[:-1] - least * outward, outward, bench)[part] - least
                 more = ndimage.gaussian_filter1d(more, 1, mode="wrap")
                 pieces.append(_strip(ring[:-1], ring[:-1] + more[:, None] * outward))
-            grown = shapely.union_all(pieces).buffer(self.tolerance).buffer(-self.tolerance)
-        return shapely.union(grown.simplify(self.tolerance), area)
+            grown = shapely.union_all(pieces).buffer(self._tolerance).buffer(-self._tolerance)
+        return shapely.union(self.thinned(grown), area)
+
+    def thinned(self, area: Geometry) -> Geometry:
+        """With fewer corners. The result is valid even by the quick method."""
+        return area.simplify(self._tolerance, preserve_topology=False)
 
 
 def _strip(inner: Floats, outer: Floats) -> Geometry:

@@ -22,7 +22,9 @@ def saved(tmp_path_factory):
 
 def test_the_dxf_passes_its_audit_and_gdal_reads_the_same_geometry(saved):
     result, folder = saved
-    assert not ezdxf.readfile(folder / "design.dxf").audit().has_errors
+    drawing = ezdxf.readfile(folder / "design.dxf")
+    audit = drawing.audit()
+    assert not audit.has_errors and not audit.has_fixes and "CREST_1" in drawing.layers
     _, _, shapes, fields = pyogrio.raw.read(folder / "design.dxf", columns=["Layer"])
     shapes, layers = shapely.from_wkb(shapes), fields[0]
     for pushback, suffix in ((1, "_1"), (2, "")):
