@@ -4,6 +4,7 @@ import ast
 import inspect
 import json
 import math
+import re
 from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import pairwise
@@ -199,7 +200,8 @@ def kind(hint: Any) -> str:
         return f"{'three' if len(inner) == 3 else 'list'} of: {kind(inner[0])}"
     if hint in SECTIONS:
         heading = SECTIONS[hint]
-        return f"[{heading}](#{''.join(filter(str.isalnum, heading.lower()))})"
+        anchor = re.sub(r"\W", "", heading.lower())
+        return f"[{heading}](#{anchor})"
     return PLAIN.get(hint, f"`{hint.__name__}`")
 
 

@@ -137,8 +137,8 @@ def test_an_instance_outranks_a_sweep_and_overrides_make_new_instances(tmp_path)
 
 
 def test_an_empty_table_in_set_empties_the_inputs(tmp_path):
-    first = expanded(tmp_path, IRON + 'set = { "destinations.plant.grade" = {} }').listed[0]
-    given = [word.removeprefix("--set=") for word in first.run.arguments() if "--set" in word]
+    iron = expanded(tmp_path, IRON + 'set = { "destinations.plant.grade" = {} }').listed[-1]
+    given = [word.removeprefix("--set=") for word in iron.run.arguments() if "--set" in word]
     assert parse_overrides(given) == {"destinations.plant.grade": {}}
 
 

@@ -299,7 +299,9 @@ def test_a_users_model_keeps_the_costs_and_its_own_rows():
     model = mipsched.build(problem, "m01")
     model.runs["mine", 1].fix(0)
     result = mipsched.solve(problem, model, **EXACT)
-    assert result.own_objective is None
+    # A bound on what the objective pays for can change a schedule's value, though this does not.
+    assert result.own_objective == "maximised"
+    assert result.objective == pytest.approx(result.plan_objective)
     assert_proves(result, optimum_of(problem, lambda period: (period > 0).all(axis=1)))
 
 

@@ -20,6 +20,7 @@ def saved(tmp_path_factory):
     return result, folder
 
 
+@pytest.mark.filterwarnings("ignore:Non closed ring")  # GDAL closes a 3DFACE after this check
 def test_the_dxf_passes_its_audit_and_gdal_reads_the_same_geometry(saved):
     result, folder = saved
     drawing = ezdxf.readfile(folder / "design.dxf")
