@@ -5,18 +5,16 @@ Marvin is MineLib's. The other deposits are synthetic.
 
 import json
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from commands import measured
 
 import mipsched
 
-MARVIN = Path(os.environ["MIPSCHED_DATA"], "cases/marvin/plan.toml")
+MARVIN = Path(os.environ["MIPSCHED_DATA"], "cases/marvin/plan.toml").absolute()
 MARVINS_DESIGN = "design={batter=70,berm=15,floor_width=60,ramp={width=30,grade=0.1}}"
 LARGE = """\
 blocks = { file = "large.parquet", value = "value", tonnes = 2700, size = [10, 10, 10] }
@@ -38,13 +36,7 @@ def large_plan(folder: Path) -> Path:
 
 
 def whole_command(name: str, out: Path, *arguments: str | Path) -> dict[str, object]:
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "mipsched", "design", *arguments, "--out", out / name]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"The design of {name} failed.")
-    row = {"pit": name, "seconds": time.perf_counter() - started, "GB": usage.ru_maxrss / 1e6}
+    row = {"pit": name, **measured(out, "design", *arguments, "--out", name)}
     totals = json.loads((out / name / "result.json").read_text())["totals"]
     row["blocks"] = len(pd.read_csv(out / name / "design_blocks.csv", usecols=["block"]))
     return row | {key: totals[key] / totals[f"shell {key}"] for key in ("value", "tonnes")}

@@ -8,15 +8,14 @@ includes building the search.
 """
 
 import os
-import subprocess
 import sys
 import tempfile
-import time
 import timeit
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from commands import measured
 
 THREADS = int(sys.argv[1]) if len(sys.argv) > 1 else 2
 os.environ["RAYON_NUM_THREADS"] = str(THREADS)  # boitata reads it when it is imported
@@ -109,26 +108,8 @@ def whole_command(folder: Path, across: int, holes: int) -> dict[str, float]:
     columns["cu"] = 0.3 * np.exp(0.5 * trend + random.normal(0, 0.3, len(z)))
     pd.DataFrame(columns).round(3).to_csv(folder / "samples.csv", index=False)
     (folder / "estimate.toml").write_text(SPEC.format(side=round(3000 / across, 2), across=across))
-    command = [
-        sys.executable,
-        "-m",
-        "mipsched",
-        "estimate",
-        "estimate.toml",
-        f"--threads={THREADS}",
-    ]
-    started = time.perf_counter()
-    process = subprocess.Popen(
-        command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, "the command failed"
-    return {
-        "blocks": 40 * across**2,
-        "samples": len(z),
-        "seconds": time.perf_counter() - started,
-        "GB": usage.ru_maxrss * 1024 / 1e9,
-    }
+    figures = measured(folder, "estimate", "estimate.toml", f"--threads={THREADS}")
+    return {"blocks": 40 * across**2, "samples": len(z), **figures}
 
 
 if __name__ == "__main__":

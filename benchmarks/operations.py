@@ -9,14 +9,13 @@ The deposits are synthetic.
 import json
 import os
 import runpy
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from commands import measured
 
 import mipsched
 
@@ -79,10 +78,7 @@ def whole_command(folder: Path, blocks: int) -> dict[str, float]:
     schedule.to_csv(folder / "schedule.csv", index=False)
     keys = EQUIPMENT | {"haulage.exit": [0, 0, float(rows["z"].max())]}
     changes = [f"--set={key}={json.dumps(to, separators=(',', '='))}" for key, to in keys.items()]
-    command = [sys.executable, "-m", "mipsched", "operate", plan, "schedule.csv", *changes]
-    started = time.perf_counter()
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    return {"blocks": blocks, "seconds": time.perf_counter() - started}
+    return {"blocks": blocks, **measured(folder, "operate", plan, "schedule.csv", *changes)}
 
 
 def beside_simpy() -> pd.DataFrame:

@@ -77,17 +77,16 @@ def _load_plan(
     plan = read_plan(source, overrides)
     timing = require_schedule(plan)
     deposit = read_deposit(plan, frame)
+    input_hash = plan_hash(source, overrides, plan, frame)
     if timing.design:
-        return _as_designed(
-            plan, deposit, Path(timing.design), plan_hash(source, overrides, plan, frame)
-        )
+        return _as_designed(plan, deposit, Path(timing.design), input_hash)
     doubts = Doubts(plan, deposit)
     found = doubts.of_model()
     window = window_of(timing.min_width, deposit, f"{plan.source}: schedule.min_width")
     has_geometry = window or timing.max_active_benches or timing.max_benches_sunk
     if has_geometry and plan.slopes.absent == "air":
         deposit = deposit.without_air()  # air works no bench, opens none, and narrows no strip
-    problem = _problem_of(plan, deposit, plan_hash(source, overrides, plan, frame))
+    problem = _problem_of(plan, deposit, input_hash)
     found += doubts.of_pit(lambda: _pit_of(problem, doubts))
     return replace(problem, notes=notes_of(deposit, found))
 

@@ -10,6 +10,7 @@ import pandas as pd
 from mipsched.io.keys import Overrides, read_keys
 from mipsched.io.text import digest
 from mipsched.mine.plan.checks import faults_between_keys
+from mipsched.mine.plan.design_settings import BLOCKS_FILE, ROADS_FILE
 from mipsched.mine.plan.plan import Plan
 from mipsched.support.schema import Parsed
 
@@ -50,7 +51,7 @@ def plan_files(plan: Plan) -> list[Path]:
     for grade in plan.grades.values():
         for simulated in grade.simulated().values():
             files += map(Path, [simulated.stacked] if simulated.stacked else simulated.files or ())
-    for table, name in ((plan.schedule, "design_blocks.csv"), (plan.haulage, "roads.csv")):
+    for table, name in ((plan.schedule, BLOCKS_FILE), (plan.haulage, ROADS_FILE)):
         files += [Path(table.design, name)] if table and table.design else []
     logs = (machine.failures.log for machine in plan.machines().values() if machine.failures)
     return list(dict.fromkeys([*files, *map(Path, filter(None, logs))]))

@@ -6,16 +6,15 @@ import numpy as np
 
 from mipsched.io.table import Keyless, Table, open_table
 from mipsched.mine.blocks.deposit import Deposit
+from mipsched.mine.plan.design_settings import BLOCKS_FILE, ROADS_FILE
 from mipsched.mine.plan.haulage_settings import Haulage
 from mipsched.support.arrays import Floats, Ints
 from mipsched.support.errors import InputError
 
-BLOCKS, ROADS = "design_blocks.csv", "roads.csv"
-
 
 def _columns(folder: Path, file: str, key: str, names: tuple[str, ...]) -> tuple[Table, Floats]:
     if not (folder / file).is_file():
-        needs = "with a ramp " if file == ROADS else ""
+        needs = "with a ramp " if file == ROADS_FILE else ""
         raise InputError(
             f"{key}: {folder} holds no {file}. Give a folder that `mipsched design` {needs}wrote."
         )
@@ -31,7 +30,9 @@ def _columns(folder: Path, file: str, key: str, names: tuple[str, ...]) -> tuple
 def designed_shares(folder: Path, deposit: Deposit) -> tuple[Floats, Ints]:
     """[block]: the share of it that the design mines, and its pushback."""
     names = ("block", "x", "y", "z", "fraction", "pushback")
-    table, (ids, *place, fraction, pushback) = _columns(folder, BLOCKS, "schedule.design", names)
+    table, (ids, *place, fraction, pushback) = _columns(
+        folder, BLOCKS_FILE, "schedule.design", names
+    )
     own_ids = deposit.ids
     block = np.searchsorted(own_ids, ids).clip(max=deposit.blocks - 1)
     is_elsewhere = np.abs(deposit.centres()[block] - np.transpose(place)).max(axis=1) > 0.01
@@ -44,7 +45,7 @@ def designed_shares(folder: Path, deposit: Deposit) -> tuple[Floats, Ints]:
 
 
 def with_designed_ramps(haulage: Haulage, folder: Path) -> Haulage:
-    _, (road, *place) = _columns(folder, ROADS, "haulage.design", ("road", "x", "y", "z"))
+    _, (road, *place) = _columns(folder, ROADS_FILE, "haulage.design", ("road", "x", "y", "z"))
     ramps = [np.transpose(place)[road == number] for number in np.unique(road)]
     steps = np.vstack([np.diff(ramp, axis=0) for ramp in ramps])
     climbing = steps[steps[:, 2] > 1e-6]

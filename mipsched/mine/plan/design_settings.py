@@ -7,15 +7,15 @@ from pydantic import BeforeValidator, Field
 
 from mipsched.equipment import units
 from mipsched.mine.plan.machine_settings import within
-from mipsched.mine.slopes.slopes import Azimuth
+from mipsched.mine.slopes.slopes import Azimuth, table_by_azimuth
 from mipsched.support.schema import Amount, Number, Parsed, Positive, Schema, requiring
 
+BLOCKS_FILE, ROADS_FILE = "design_blocks.csv", "roads.csv"  # in a saved design
 _IsBatter = requiring(lambda angle: 5 <= angle < 90, "expected degrees, from 5 to below 90")
 
 
 def _by_azimuth(value: Parsed) -> Parsed:
-    is_pairs = isinstance(value, list) and all(isinstance(p, list) and len(p) == 2 for p in value)
-    return value if isinstance(value, dict) else dict(value) if is_pairs and value else {0: value}
+    return table_by_azimuth(value) if isinstance(value, dict | list | tuple) else {0: value}
 
 
 def _or_none(value: Parsed) -> Parsed:

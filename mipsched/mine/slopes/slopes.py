@@ -20,6 +20,19 @@ Angle = Annotated[float, Field(ge=5, le=90)]  # degrees from the horizontal
 Azimuth = Annotated[float, Field(ge=0, le=360)]  # degrees clockwise from north
 
 
+def table_by_azimuth(written: Parsed) -> Parsed:
+    """It may be written as a list of pairs."""
+    if isinstance(written, dict) and any(isinstance(angle, dict) for angle in written.values()):
+        raise ValueError('put an azimuth with decimals in quotes, as in { "22.5" = 44 }')
+    if not isinstance(written, list | tuple):
+        return written
+    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in written):
+        raise ValueError("give an angle for each azimuth, as in { 0 = 41, 90 = 42 }")
+    if len(angles := dict(written)) < len(written):
+        raise ValueError("an azimuth is given twice")
+    return angles
+
+
 class Wall(Schema):
     """How steep a wall may stand: a fixed pattern, one angle, or angles by azimuth."""
 
@@ -35,15 +48,7 @@ class Wall(Schema):
     @field_validator("azimuths", mode="before")
     @classmethod
     def _from_pairs(cls, written: Parsed) -> Parsed:
-        if isinstance(written, dict) and any(isinstance(angle, dict) for angle in written.values()):
-            raise ValueError('put an azimuth with decimals in quotes, as in { "22.5" = 44 }')
-        if not isinstance(written, list | tuple):
-            return written
-        if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in written):
-            raise ValueError("give an angle for each azimuth, as in { 0 = 41, 90 = 42 }")
-        if len(angles := dict(written)) < len(written):
-            raise ValueError("an azimuth is given twice")
-        return angles
+        return table_by_azimuth(written)
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:

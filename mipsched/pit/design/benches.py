@@ -41,6 +41,11 @@ class Pit:
     floors: list[tuple[int, Geometry]] = field(default_factory=list)  # each bottom, with its bench
     ramps: list[Ramp] = field(default_factory=list)
 
+    @property
+    def top(self) -> Geometry:
+        """The crest of its highest bench so far."""
+        return self.benches[max(self.benches)].crest if self.benches else NOTHING
+
 
 class Builder:
     """A toe holds the berm of the bench below, and what is `wanted` of its own bench."""
@@ -57,7 +62,7 @@ class Builder:
             if base.is_empty:
                 base = self._smoothed(NOTHING, above)
                 continue
-            void = pit.benches[number - 1].crest if pit.benches else NOTHING
+            void = pit.top
             floor = shapely.union_all([base, void, *cuts.values()])
             pit.floors += [(number, part) for part in polygons_of(floor) if part.disjoint(void)]
             climbing, level_cuts = self._to_the_walls(pit, number, base, floor, cuts, course)
@@ -109,8 +114,7 @@ class Builder:
         """
         if self._road is None:
             return {}, []
-        void = pit.benches[number - 1].crest if pit.benches else NOTHING
-        climbing, level_cuts = {}, []
+        void, climbing, level_cuts = pit.top, {}, []
         for part in polygons_of(Wall(floor).area):
             inside = [ramp for ramp in pit.ramps if part.intersects(ramp.head)]
             ramps = [ramp for ramp in inside if ramp.is_climbing]
@@ -150,11 +154,9 @@ class Builder:
         start = places[(np.abs(np.angle(seen)) + hull / road.width).argmin()]
         outward = start - Wall(floor).nearest(np.array([start]))[0]
         heading, level = 1j * course.turn * outward / abs(outward), self._site.floor_of(number)
-        ramp = Ramp(
+        return Ramp(
             self._site, self._walls, road.width, road.grade, course.turn, heading, [start], [level]
         )
-        ramp.is_out = self._site.ground_at(np.array([[start.real, start.imag]]))[0] <= level
-        return ramp
 
     def _has_strayed(self, ramp: Ramp, part: Geometry, course: Course) -> bool:
         seen = ramp.places[-1] - complex(*part.centroid.coords[0])

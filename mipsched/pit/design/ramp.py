@@ -85,8 +85,11 @@ class Ramp:
     along: list[float] = field(default_factory=lambda: [0.0])
     stretches: list[Stretch] = field(default_factory=list)
     joins: "Ramp | None" = None  # that on which its trucks go on
-    is_out: bool = False
+    is_out: bool = field(init=False)
     switchbacks: int = 0
+
+    def __post_init__(self) -> None:
+        self.is_out = self._has_met_the_ground()
 
     @property
     def is_climbing(self) -> bool:
@@ -107,9 +110,11 @@ class Ramp:
             self.places.append(place)
             self.heights.append(height)
             self.along.append(self.along[-1] + abs(step))
-            self.is_out = bool(
-                self.site.ground_at(np.array([[place.real, place.imag]]))[0] <= height + 1e-6
-            )
+            self.is_out = self._has_met_the_ground()
+
+    def _has_met_the_ground(self) -> bool:
+        head = np.array([[self.places[-1].real, self.places[-1].imag]])
+        return bool(self.site.ground_at(head)[0] <= self.heights[-1] + 1e-6)
 
     def reach(self, wall: Wall, void: Wall | None, bench: int) -> None:
         """Cross the level ground to the wall, keeping off the `void` of the bench below."""

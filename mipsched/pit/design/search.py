@@ -176,7 +176,7 @@ def exit_of(site: Site, pit: Pit) -> tuple[float, np.ndarray]:
     ramp = pit.ramps[0]
     while ramp.joins:
         ramp = ramp.joins
-    parts = polygons_of(pit.benches[max(pit.benches)].crest)
+    parts = polygons_of(pit.top)
     middle = np.array(parts[int(shapely.distance(parts, ramp.head).argmin())].centroid.coords[0])
     return float(site.azimuth_of(ramp.points[-1, :2] - middle)), middle
 

@@ -32,7 +32,7 @@ def footprint_of(pit: Pit, surface: Surface) -> Geometry:
     dug = region_above(depth, 1e-6, surface.first, surface.size)
     side = float(surface.size.max())
     rounded = dug.buffer(2 * side).buffer(-3 * side).buffer(2 * side).simplify(side / 4)
-    return shapely.intersection(rounded, pit.benches[max(pit.benches)].crest)
+    return shapely.intersection(rounded, pit.top)
 
 
 def lines_of(site: Site, pit: Pit, footprint: Geometry) -> Iterator[Line]:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from mipsched.io import saved_design
 from mipsched.io.dxf import write_dxf
 from mipsched.io.vtk import write_surface
+from mipsched.mine.plan.design_settings import BLOCKS_FILE, ROADS_FILE
 from mipsched.report.parts import Overview, Section
 from mipsched.report.style import in_words, number
 from mipsched.results.record import Facts
@@ -56,8 +56,8 @@ class DesignResult(StudyResult, kind="design"):
     lines: pd.DataFrame = table("kind")
     surface: pd.DataFrame = table()
     profiles: pd.DataFrame = table("along")
-    roads: pd.DataFrame | None = table(file=saved_design.ROADS, is_answer=True, is_reported=False)
-    blocks: pd.DataFrame | None = table(file=saved_design.BLOCKS, is_reported=False)
+    roads: pd.DataFrame | None = table(file=ROADS_FILE, is_answer=True, is_reported=False)
+    blocks: pd.DataFrame | None = table(file=BLOCKS_FILE, is_reported=False)
 
     def overview(self) -> Overview:
         totals, benches = self.totals, self.benches

@@ -32,7 +32,7 @@ def fields_of(
 ) -> Facts:
     """`designs` has each pushback's shell, with those before it, and its best trial."""
     pits = [trial.pit for _, trial in designs if trial.pit]
-    surface = Surface.around(site, pits[-1].benches[max(pits[-1].benches)].crest)
+    surface = Surface.around(site, pits[-1].top)
     shares, lines, triangles, slopes = [], [], [], []
     for number, pit in enumerate(pits, 1):
         surface.dig(pit)
